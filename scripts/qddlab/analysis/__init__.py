@@ -1,0 +1,1 @@
+"""Fits, tables and rankings of error curves."""

@@ -1,0 +1,1 @@
+"""Multi-precision and modular arithmetic. Nothing here knows any physics."""

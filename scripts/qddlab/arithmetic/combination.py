@@ -1,0 +1,74 @@
+"""Linear combinations of fixed matrices with multi-precision real weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qddlab.arithmetic import ifma
+from qddlab.arithmetic.limbs import Floats, Matrix, Precision, carry, tail_weights
+from qddlab.arithmetic.scalars import scalar_bits, to_digits
+
+# Levels that share a BLAS call. More waste products with zero; fewer read the basis more often.
+_LEVELS_PER_CALL = 6
+
+
+class Basis:
+    """Matrices to combine. One that lacks z limbs stands for itself divided by R**z."""
+
+    def __init__(self, matrices: Sequence[Matrix], precision: Precision) -> None:
+        if len(matrices) > 4 * precision.max_terms:
+            raise OverflowError(f"{len(matrices)} terms do not add exactly at {precision}")
+        self._precision = precision
+        self._errors = np.array([matrix.error for matrix in matrices])
+        n = matrices[0].dimension
+        self._rounding = (sum(matrix.limbs.shape[1] for matrix in matrices) + 8.0) ** 2 * n
+        fmt = ifma.format_for(precision, n, len(matrices), self._rounding)
+        self._sums = ifma.PackedBasis(matrices, fmt) if fmt else _BlasBasis(matrices, precision)
+
+    def combine(self, weights: Sequence[Sequence[int]], neglected: float = 0.0) -> list[Matrix]:
+        """One matrix per row of fixed-point weights, each weight within ±2.
+
+        `neglected` is what the caller's own approximation adds to each error, in ulps.
+        """
+        flat = [weight for row in weights for weight in row]
+        digits = to_digits(flat, scalar_bits(self._precision), self._precision)
+        tails = digits @ tail_weights(digits.shape[-1], self._precision.width).T
+        digits, tails = (a.reshape(len(weights), len(self._errors), -1) for a in (digits, tails))
+        errors = np.abs(tails[..., 0]) @ self._errors + self._rounding + neglected
+        return list(map(Matrix, self._sums.combine(digits, tails), errors.tolist()))
+
+
+class _BlasBasis:
+    """One row for each limb that exists, most significant first, so that a level reads a prefix."""
+
+    def __init__(self, matrices: Sequence[Matrix], precision: Precision) -> None:
+        self._precision, self._dimension = precision, matrices[0].dimension
+        count = precision.limbs
+        rows = [
+            (position, term)
+            for position in range(count)
+            for term, matrix in enumerate(matrices)
+            if count - position <= matrix.limbs.shape[1]
+        ]
+        self._positions, self._terms = np.array(rows).T
+        stacked = np.stack([matrices[term].limbs[:, position - count] for position, term in rows])
+        self._rows = stacked.reshape(len(rows), -1)
+
+    def combine(self, digits: Floats, tails: Floats) -> Floats:
+        count, width, n = self._precision.limbs, self._precision.width, self._dimension
+        # factors[level, matrix, row]: as in a matrix product, level k belongs to limb k + 1,
+        # and the last level is a floating sum over tails.
+        offsets = np.arange(count)[:, None] - self._positions
+        factors = digits[:, self._terms, offsets] * ((offsets >= 0) * 2.0**width)
+        factors[:, -1] = tails[:, self._terms, offsets[-1]]
+        factors = np.ascontiguousarray(factors.swapaxes(0, 1))
+
+        limbs = np.empty((count + 1, len(digits), 2 * n * n))
+        limbs[0] = 0
+        for start in range(0, count, _LEVELS_PER_CALL):
+            stop = start + _LEVELS_PER_CALL
+            end = np.searchsorted(self._positions, stop)
+            out = limbs[start + 1 : stop + 1].reshape(-1, 2 * n * n)
+            np.matmul(factors[start:stop].reshape(len(out), -1)[:, :end], self._rows[:end], out=out)
+        carry(limbs[:count], width, inexact=limbs[count])
+        return limbs[:count].reshape(count, -1, 2, n, n).transpose(1, 2, 0, 3, 4)

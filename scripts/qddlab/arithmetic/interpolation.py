@@ -1,0 +1,83 @@
+"""Polynomial interpolation of a matrix function that is dear to evaluate.
+
+The function F has F(0) = 1, a k-th derivative of norm at most rate**k for real t, and a cheap rule
+that gives F(−t) from F(t). So p evaluations yield 2p + 1 Chebyshev nodes on [−reach, reach].
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from qddlab.arithmetic.combination import Basis
+from qddlab.arithmetic.exponential import Sampler
+from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.scalars import scalar_bits
+
+# Nodes are rounded to this many bits, which makes them exact and changes no bound by a factor 2.
+_NODE_BITS = 32
+# Beyond this the products in Lagrange's formula would eat the scalars' guard bits.
+_MOST_EVALUATIONS = 32
+
+
+def evaluations_needed(phase: float, precision: Precision, dimension: int) -> int | None:
+    """How many evaluations make the interpolant as good as one product; `phase` is rate × reach."""
+    for count in range(1, min(_MOST_EVALUATIONS, 2 * precision.max_terms - 1) + 1):
+        allowed = math.log2(precision.product_error(dimension)) - precision.bits
+        if _log2_remainder(phase, 2 * count + 1, dimension) <= allowed:
+            return count
+    return None
+
+
+def _log2_remainder(phase: float, nodes: int, dimension: int) -> float:
+    log2_factorial = math.lgamma(nodes + 1) / math.log(2)
+    log2_half_phase = math.log2(max(phase, 2.0**-1000)) - 1
+    return math.log2(4 * math.sqrt(dimension)) + nodes * log2_half_phase - log2_factorial
+
+
+@lru_cache(maxsize=256)
+def _nodes(count: int, bits: int) -> tuple[list[int], list[int]]:
+    """Nodes on [−1, 1] (zero, the positive ones, their negatives) and barycentric weights."""
+    angles = [math.pi * k / (2 * count + 1) for k in range(1, count + 1)]
+    positive = [round(math.sin(angle) * 2**_NODE_BITS) for angle in angles]
+    nodes = [0, *positive, *(-node for node in positive)]
+    one = 1 << (bits + 2 * count * _NODE_BITS)
+    weights = [one // math.prod(node - other for other in nodes if other != node) for node in nodes]
+    return [node << (bits - _NODE_BITS) for node in nodes], weights
+
+
+def interpolant(
+    function: Sampler,
+    reflect: Callable[[Matrix], Matrix],
+    reach: int,
+    phase: float,
+    count: int,
+    precision: Precision,
+) -> Sampler:
+    """A stand-in for `function` up to the time `reach`, from `count` evaluations."""
+    bits = scalar_bits(precision)
+    nodes, barycentric = _nodes(count, bits)
+    values = function([node * reach >> bits for node in nodes[1 : count + 1]])
+    n = values[0].dimension
+    identity = exact_sum([np.eye(n, dtype=complex)], precision)
+    basis = Basis([identity, *values, *map(reflect, values)], precision)
+    remainder = 2.0 ** (_log2_remainder(phase, len(nodes), n) + precision.bits)
+
+    def lagrange(time: int) -> list[int]:
+        gaps = [(time << bits) // reach - node for node in nodes]
+        if min(map(abs, gaps)) >> (bits - _NODE_BITS) == 0:
+            # So near a node, dividing by the gap would lose bits: leave it out instead.
+            products = [_product(gaps[:i] + gaps[i + 1 :], bits) for i in range(len(gaps))]
+            return [p * weight >> bits for p, weight in zip(products, barycentric, strict=True)]
+        whole = _product(gaps, bits)
+        return [whole * weight // gap for gap, weight in zip(gaps, barycentric, strict=True)]
+
+    return lambda times: basis.combine([lagrange(time) for time in times], neglected=remainder)
+
+
+def _product(factors: Sequence[int], bits: int) -> int:
+    result = 1 << bits
+    for factor in factors:
+        result = result * factor >> bits
+    return result

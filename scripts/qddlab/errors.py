@@ -1,0 +1,39 @@
+"""The exception that bad input raises, and checks that many modules share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that qddlab refuses. The message names the value and the cure."""
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return `value` if it is an integer from `low` to `high`."""
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not low <= int(str(value)) <= high:
+        raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high:,}")
+    return int(str(value))
+
+
+def real_number(name: str, value: object, low: float, high: float) -> float:
+    """Return `value` if it is a finite number from `low` to `high`."""
+    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    if isinstance(value, bool) or not low <= number <= high:
+        raise InputError(f"{name} is {value!r}; give a number from {low:g} to {high:g}")
+    return number
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for a misspelt word: the nearest known one, or else all of them.
+
+    >>> suggestion("Betta", ["J", "beta"])
+    "did you mean 'beta'?"
+    """
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if near:
+        return f"did you mean {by_lower[near[0]]!r}?"
+    return "choose from " + ", ".join(by_lower.values())

@@ -1,0 +1,1 @@
+"""Figures. Each function draws from tables; none simulates."""

@@ -1,0 +1,1 @@
+"""The config, the cache, and what the Snakemake rules call."""

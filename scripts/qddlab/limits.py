@@ -1,0 +1,18 @@
+"""Limits on size. Requests past them are refused; the manual's config page lists them."""
+
+ORDER = 100  # of one UDD level
+CONCATENATION_LEVEL = 8
+INTERVALS = 1_000_000  # in a whole sequence, repeats included
+INTERVAL_RATIO = 10**15  # longest over shortest interval
+INTERMEDIATE_STEPS = 1000
+SYSTEM_QUBITS = 3
+DIMENSION = 512  # of system and bath together
+BATH_QUBITS = 8
+PRECISION_BITS = 5000  # resolves errors down to about 1e-1480
+LOG10_JTAU = (-100.0, 6.0)
+PHASE = 1e18  # ‖H‖ times the total duration
+GRID_POINTS = 10_000
+SEEDS = 100_000
+LARGEST_SEED = 2**63 - 1
+JOBS = 500_000
+TEXT_BYTES = 64 * 2**20

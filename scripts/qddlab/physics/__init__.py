@@ -1,0 +1,1 @@
+"""Sequences, baths, pulses, propagation, error measures and exact orders."""

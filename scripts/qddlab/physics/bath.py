@@ -1,0 +1,237 @@
+"""The Hamiltonian H = 1 ⊗ B_I + Σ_μ σ^μ ⊗ B_μ, given by its bath operators."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from qddlab import limits
+from qddlab.arithmetic.limbs import Complexes
+from qddlab.errors import InputError, real_number, suggestion, whole_number
+from qddlab.files import StrPath, replacing
+from qddlab.physics import pauli
+from qddlab.physics.bath_file import read_operators
+
+# An asymmetry this small, relative to the largest entry, is rounding.
+_HERMITIAN_TOLERANCE = 1e-12
+ENERGY_RANGE = (1e-100, 1e100)
+
+
+class Bath:
+    """Hermitian bath operators, one for each Pauli string of the system.
+
+    They are NumPy arrays or QuTiP operators of one size, and are used exactly as given. For several
+    system qubits name them by string, as in `Bath(B_II=…, B_zi=…, B_zz=…)`. One left out is zero.
+
+    >>> Bath(B_z=[[0, 2], [2, 0]])
+    <Bath: 1 system qubit(s), dimension 2, J = 2, β = 0>
+    """
+
+    def __init__(
+        self, B_I: Any = None, B_x: Any = None, B_y: Any = None, B_z: Any = None, **others: Any
+    ) -> None:
+        named = {"B_I": B_I, "B_x": B_x, "B_y": B_y, "B_z": B_z, **others}
+        given = {name: _hermitian(name, op) for name, op in named.items() if op is not None}
+        if not given:
+            raise InputError("the bath has no operator; give B_I, B_x, B_y and B_z")
+        strings = _pauli_strings(given)
+        self.system_qubits = len(strings[0])
+        self.dimension = len(next(iter(given.values())))
+        if any(len(operator) != self.dimension for operator in given.values()):
+            sizes = ", ".join(f"{name} is {len(op)}×{len(op)}" for name, op in given.items())
+            raise InputError(f"{sizes}; make all the operators one size")
+        _check_dimension(self.dimension, self.system_qubits)
+        by_index = dict(sorted(zip(map(pauli.index, strings), given.values(), strict=True)))
+        #: The non-zero operators, by Pauli index.
+        self.operators = {index: op for index, op in by_index.items() if op.any()}
+        if not any(self.operators):
+            raise InputError("every coupling is zero, so J = 0; give a non-zero B_x, B_y or B_z")
+        real_number("J", self.J, *ENERGY_RANGE)
+        real_number("beta", self.beta, 0, ENERGY_RANGE[1])
+
+    @classmethod
+    def random(
+        cls,
+        seed: int = 0,
+        *,
+        J: float = 1e-4,
+        beta: float = 1e-6,
+        qubits: int = 4,
+        weights: Mapping[str, float] | None = None,
+        per_pair: bool = False,
+        system_qubits: int = 1,
+    ) -> "Bath":
+        """The paper's spin bath: B_μ = Σ_{i≠j} Σ_{αβ} c^μ_{αβ} σ_i^α σ_j^β, with c uniform in [0, 1].
+
+        Each coupling is multiplied by its weight (see `axis_weights`). Then the couplings are scaled
+        together to ‖H_SB‖ = J, and B_I to ‖H_B‖ = beta. `per_pair` draws new c for every (i, j).
+        """
+        seed = whole_number("the seed", seed, 0, limits.LARGEST_SEED)
+        qubits = whole_number("the number of bath qubits", qubits, 2, limits.BATH_QUBITS)
+        system_qubits = whole_number("system_qubits", system_qubits, 1, limits.SYSTEM_QUBITS)
+        J, beta = real_number("J", J, *ENERGY_RANGE), real_number("beta", beta, 0, ENERGY_RANGE[1])
+        _check_dimension(2**qubits, system_qubits)
+        factors = axis_weights(weights or {}, system_qubits)
+
+        pairs = list(permutations(range(qubits), 2))
+        shape = (len(pairs) if per_pair else 1, 4**system_qubits, 4, 4)
+        drawn = np.random.default_rng(seed).random(shape)
+        operators = sum(
+            _on_pair(drawn[number if per_pair else 0], pair, qubits)
+            for number, pair in enumerate(pairs)
+        ) * np.array([1.0, *factors])[:, None, None]
+        couplings = dict(enumerate(operators[1:], start=1))
+        operators[1:] *= J / _norm(sum(_terms(couplings, system_qubits)))
+        operators[0] *= beta / _norm(operators[0])
+        return cls(**{_name(index, system_qubits): op for index, op in enumerate(operators)})
+
+    @classmethod
+    def load(cls, path: StrPath) -> "Bath":
+        """Read an `.npz` file of arrays named like the arguments of `Bath`."""
+        try:
+            return cls(**read_operators(path))
+        except InputError as error:
+            raise InputError(f"bath file {path}: {error}") from None
+
+    def save(self, path: StrPath) -> None:
+        """Write the `.npz` file that `load` reads."""
+        zero = np.zeros((self.dimension, self.dimension))
+        arrays: dict[str, Any] = {
+            _name(index, self.system_qubits): self.operators.get(index, zero)
+            for index in range(4**self.system_qubits)
+        }
+        with replacing(path) as partial, partial.open("wb") as file:
+            np.savez(file, **arrays)
+
+    @property
+    def total_dimension(self) -> int:
+        return self.dimension << self.system_qubits
+
+    @cached_property
+    def J(self) -> float:
+        """‖H_SB‖, the largest singular value of the coupling."""
+        couplings = {index: op for index, op in self.operators.items() if index}
+        return _norm(sum(_terms(couplings, self.system_qubits)))
+
+    @cached_property
+    def beta(self) -> float:
+        """‖H_B‖."""
+        return _norm(self.operators[0]) if 0 in self.operators else 0.0
+
+    @cached_property
+    def scale(self) -> float:
+        """A power of two just above ‖H‖."""
+        return 2.0 ** math.frexp((self.J + self.beta) * (1 + 1e-9))[1]
+
+    @cached_property
+    def scaled_terms(self) -> list[Complexes]:
+        """The terms of H / `scale`. Their sum would round in doubles."""
+        return [term / self.scale for term in _terms(self.operators, self.system_qubits)]
+
+    @cached_property
+    def spread_bits(self) -> float:
+        """log2 of the largest non-zero entry over the smallest."""
+        sizes = np.abs(np.array(list(self.operators.values())).view(np.float64))
+        return math.log2(sizes.max()) - math.log2(sizes[sizes > 0].min())
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of the operators' values."""
+        digest = hashlib.sha256(repr((self.system_qubits, list(self.operators))).encode())
+        for operator in self.operators.values():
+            digest.update((operator + 0.0).astype("<c16").tobytes())
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Bath: {self.system_qubits} system qubit(s), dimension {self.dimension}, "
+            f"J = {self.J:.6g}, β = {self.beta:.6g}>"
+        )
+
+
+def axis_weights(weights: Mapping[str, float], system_qubits: int) -> list[float]:
+    """The weight of each error channel: its own entry, or else the product of its letters'.
+
+    >>> axis_weights({"x": 0.1, "y": 0}, 1)
+    [0.1, 0.0, 1.0]
+    """
+    axes = pauli.axes(system_qubits)
+    known = dict.fromkeys([*"xyz", *axes])
+    clean = {}
+    for axis, weight in weights.items():
+        if str(axis).lower() not in known:
+            raise InputError(f"the weight's axis {axis!r} is unknown; {suggestion(str(axis), known)}")
+        clean[axis.lower()] = real_number(f"the weight of {axis}", weight, 0, 1e30)
+    factors = [clean.get(axis, math.prod(clean.get(a, 1.0) for a in axis)) for axis in axes]
+    if not any(factors):
+        raise InputError("every weight is zero; give at least one axis a weight above zero")
+    return factors
+
+
+def _name(index: int, system_qubits: int) -> str:
+    label = pauli.label(index, system_qubits)
+    return f"B_{label.lower() if index else label}"
+
+
+def _norm(operator: Any) -> float:
+    return float(np.abs(np.linalg.eigvalsh(operator)).max())
+
+
+def _terms(operators: Mapping[int, Any], system_qubits: int) -> list[Any]:
+    return [np.kron(pauli.matrix(index, system_qubits), op) for index, op in operators.items()]
+
+
+def _on_pair(coefficients: np.ndarray, pair: tuple[int, ...], qubits: int) -> np.ndarray:
+    """Σ_{αβ} c^μ_{αβ} σ_i^α σ_j^β for every μ, as matrices on the whole bath."""
+    two = np.einsum("mab,aij,bkl->mikjl", coefficients, pauli.SIGMA, pauli.SIGMA).reshape(-1, 4, 4)
+    states = np.arange(2**qubits)
+    high, low = (qubits - 1 - qubit for qubit in pair)
+    local, others = 2 * (states >> high & 1) + (states >> low & 1), states & ~(1 << high | 1 << low)
+    return two[:, local[:, None], local] * (others[:, None] == others)
+
+
+def _check_dimension(dimension: int, system_qubits: int) -> None:
+    if dimension << system_qubits > limits.DIMENSION:
+        raise InputError(
+            f"the bath's dimension is {dimension}; with {system_qubits} system qubit(s) "
+            f"the limit is {limits.DIMENSION >> system_qubits}, so use a smaller bath"
+        )
+
+
+def _pauli_strings(names: Iterable[str]) -> list[str]:
+    strings: list[str] = []
+    for name in names:
+        prefix, _, string = name.upper().partition("_")
+        if prefix != "B" or string.strip("IXYZ") or not 1 <= len(string) <= limits.SYSTEM_QUBITS:
+            raise InputError(f"the operator {name!r} is unknown; name them B_I, B_x, B_y and B_z")
+        if string in strings or (strings and len(string) != len(strings[0])):
+            raise InputError(
+                f"the operator {name!r} repeats another, or acts on a different number of qubits; "
+                "give each Pauli string once, all of one length"
+            )
+        strings.append(string)
+    return strings
+
+
+def _hermitian(name: str, operator: Any) -> Complexes:
+    try:
+        matrix = np.array(operator.full() if hasattr(operator, "full") else operator, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} does not hold numbers; give a square matrix") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{name} has shape {matrix.shape}; give a square matrix")
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{name} holds NaN or infinity; give finite entries")
+    asymmetry = np.abs(matrix - matrix.conj().T).max()
+    if asymmetry > _HERMITIAN_TOLERANCE * np.abs(matrix).max():
+        raise InputError(
+            f"{name} is not Hermitian: it differs from its adjoint by {asymmetry:.3g}; "
+            "give (B + B†) / 2 if that is meant"
+        )
+    matrix = np.ascontiguousarray((matrix + matrix.conj().T) / 2 if asymmetry else matrix)
+    matrix.flags.writeable = False
+    return matrix

@@ -1,0 +1,111 @@
+"""Error curves: log10 of each E_μ and of D against log10 Jτ."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import ThreadpoolController
+
+from qddlab import limits
+from qddlab.arithmetic.limbs import Floats
+from qddlab.errors import InputError, real_number
+from qddlab.physics import pauli
+from qddlab.physics.accuracy import Track, solve
+from qddlab.physics.bath import Bath
+from qddlab.physics.experiment import Experiment, Target
+from qddlab.physics.pulses import PulseModel
+from qddlab.physics.sequence import Sequence
+
+
+def error_columns(qubits: int) -> list[str]:
+    return [*(f"log10_E_{axis}" for axis in pauli.axes(qubits)), "log10_D"]
+
+
+def error_curve(
+    sequence: Sequence,
+    bath: Bath,
+    log10_Jtau: Iterable[float],
+    norm: str = "frobenius",
+    *,
+    pulses: PulseModel | None = None,
+    progress: Callable[[], object] | None = None,
+) -> pd.DataFrame:
+    """log10 of E_μ = ‖Tr_S(U σ^μ)‖ and of the distance D, one row for each log10 Jτ.
+
+    τ is the shortest interval. Values are good to 1e-8 (1e-6 where ‖H‖T > 1e5), and an error that
+    vanishes is −inf. `progress` is called after each distinct τ.
+
+    >>> import qddlab
+    >>> error_curve(qddlab.qdd(3, 4), qddlab.Bath.random(0), [-9, -8]).log10_E_z.diff().round(6)[1]
+    np.float64(5.0)
+    """
+    grid = _checked_grid(log10_Jtau)
+    experiment = Experiment(bath, pulses or PulseModel(), norm)
+    ((curve, _),) = simulate(experiment, [(sequence, grid)], progress=progress)
+    return _frame(curve, sequence, log10_Jtau=grid)
+
+
+def intermediate_errors(
+    sequence: Sequence, bath: Bath, log10_Jtau: float = -4, norm: str = "frobenius"
+) -> pd.DataFrame:
+    """The errors before each outer pulse (j = 1 … N2 + 1) and at the end (j = N2 + 2).
+
+    As in the paper, the rotation made by the pulses so far is not undone. Pulses are ideal.
+    """
+    (point,) = _checked_grid([log10_Jtau])
+    ((_, rows),) = simulate(Experiment(bath, PulseModel(), norm), [(sequence, [])], point)
+    return _frame(rows, sequence, log10_Jtau=[point] * len(rows), j=list(range(1, len(rows) + 1)))
+
+
+def simulate(
+    experiment: Experiment,
+    curves: list[tuple[Sequence, list[float]]],
+    intermediate_at: float | None = None,
+    progress: Callable[[], object] | None = None,
+) -> list[tuple[Floats, Floats]]:
+    """For each (sequence, grid): rows of errors along the grid, and rows of intermediate errors."""
+    families = []
+    for sequence, grid in curves:
+        at = [] if intermediate_at is None else [intermediate_at]
+        experiment.check(sequence, grid + at)
+        whole = Track(Target(sequence), grid)
+        prefixes = _prefixes(sequence) if at else []
+        families.append([whole, *(Track(Target(part, True), at, whole) for part in prefixes)])
+    # Threads only slow matrices this small, and would make the last digits depend on their number.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        solve(experiment, [track for family in families for track in family], progress)
+
+    def rows(tracks: list[Track]) -> Floats:
+        values = [track.results[point] for track in tracks for point in track.grid]
+        return np.array(values).reshape(-1, 4**experiment.bath.system_qubits)
+
+    return [(rows(family[:1]), rows(family[1:])) for family in families]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@lru_cache(maxsize=256)
+def _prefixes(sequence: Sequence) -> list[Sequence]:
+    steps = sequence.steps * sequence.repeats
+    if len(steps) > limits.INTERMEDIATE_STEPS or not steps[0].length:
+        raise InputError(
+            f"{sequence.name} has {len(steps):,} outer steps, or starts with a pulse; intermediate "
+            f"errors need a wait first, and at most {limits.INTERMEDIATE_STEPS:,} steps"
+        )
+    parts = [(*steps[:j], step._replace(pulse="")) for j, step in enumerate(steps)]
+    return [*(Sequence(part, sequence.name, sequence.qubits) for part in parts), sequence]
+
+
+def _checked_grid(log10_jtau: Iterable[float]) -> list[float]:
+    points = list(log10_jtau) if isinstance(log10_jtau, Iterable) else [log10_jtau]
+    if not 1 <= len(points) <= limits.GRID_POINTS:
+        raise InputError(f"log10_Jtau has {len(points):,} points; give 1 to {limits.GRID_POINTS:,}")
+    return [real_number("log10_Jtau", point, *limits.LOG10_JTAU) for point in points]
+
+
+def _frame(rows: Floats, sequence: Sequence, **labels: list[float] | list[int]) -> pd.DataFrame:
+    return pd.DataFrame({**labels, **dict(zip(error_columns(sequence.qubits), rows.T, strict=True))})

@@ -1,0 +1,121 @@
+"""The order of each error on a generic bath, from the sequence alone, with no rounding.
+
+The τ^k term of the propagator is a sum over words of k bath operators. Give the operator B_α at
+position k of a word its own random element of a prime field: different words then stay different,
+and H at position k becomes a random system matrix M_k. With V_k the τ^k term, a wait t does
+
+    V_k ← Σ_j t^(k−j) / (k−j)! · M_k ⋯ M_(j+1) V_j.
+
+In terms of u_k = P_k⁻¹ V_k, where P_k = M_k ⋯ M_1, that is a convolution with the series of exp(t),
+and a pulse σ does u_k ← P_k⁻¹ σ P_k u_k. An error's order is the first k at which V_k has a σ^μ part.
+A non-zero residue is proof; a zero is false with a chance near k / p, so two primes must agree.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+
+from qddlab.arithmetic import modular
+from qddlab.errors import InputError
+from qddlab.physics import pauli
+from qddlab.physics.lengths import Length
+from qddlab.physics.sequence import Sequence, pulse_index
+
+_PRIMES = 2
+_CACHED_WAITS_BYTES = 64 * 2**20
+
+
+def exact_orders(sequence: Sequence, *, progress: Callable[[float], object] | None = None) -> dict[str, int]:
+    """The power of τ with which each error starts, for ideal pulses.
+
+    `progress` is called now and then with the share of the current pass that is done.
+
+    >>> import qddlab
+    >>> exact_orders(qddlab.qdd(3, 4))
+    {'x': 4, 'y': 4, 'z': 5}
+    """
+    # Only a first guess of how deep to look: twice the highest Uhrig order is seldom needed.
+    depth = max([m // 2 + 3 for length in sequence.lengths for _, m in length.sines], default=6)
+    while True:
+        present = _non_zero_terms(sequence, depth, progress)[:, 1:]
+        if present.any(axis=0).all():
+            return dict(zip(pauli.axes(sequence.qubits), present.argmax(axis=0).tolist(), strict=True))
+        if depth == modular.LONGEST_SUM:
+            raise InputError(f"{sequence.name} has an order above {depth - 1}, which is the limit")
+        depth = min(2 * depth, modular.LONGEST_SUM)
+
+
+def _non_zero_terms(
+    sequence: Sequence, depth: int, progress: Callable[[float], object] | None
+) -> np.ndarray:
+    """Whether the τ^k term has a σ^μ part, for k below `depth`: shape (k, μ)."""
+    expansion = _Expansion(sequence, depth)
+    rows = sequence.flat()
+    for done, (length, pulse) in enumerate(rows):
+        if length:
+            expansion.wait(length)
+        if pulse:
+            expansion.pulse(pulse)
+        if progress and done % 1000 == 999:
+            progress(done / len(rows))
+    return expansion.channels().any(axis=0)[:, np.arange(4**sequence.qubits) ^ sequence.rotation]
+
+
+class _Expansion:
+    """The u_k of the module's docstring, as an array (prime, k, row, column)."""
+
+    def __init__(self, sequence: Sequence, depth: int) -> None:
+        generator = random.Random(sequence.key)
+        self._qubits, self._depth, size = sequence.qubits, depth, 2**sequence.qubits
+        self._root_order = math.lcm(2, *(m for length in sequence.lengths for _, m in length.sines))
+        denominators = {length.rational.denominator for length in sequence.lengths}
+        fields = modular.fields(self._root_order, generator)
+        usable = (field for field in fields if all(d % field[0] for d in denominators))
+        self._fields = list(islice(usable, _PRIMES))
+        primes = [prime for prime, _ in self._fields]
+        self._modulus = np.array(primes, np.uint64).reshape(-1, 1, 1, 1)
+        pairs = [[modular.invertible_matrix(size, p, generator) for _ in range(depth)] for p in primes]
+        frames = np.array(pairs, np.uint64).reshape(_PRIMES, depth, 2, size, size)
+        self._frames, self._inverses = frames[:, :, 0], frames[:, :, 1]
+        self._reciprocals = [[pow(k, -1, prime) for k in range(1, depth)] for prime in primes]
+        self._state = np.zeros_like(self._frames)
+        self._state[:, 0] = self._inverses[:, 0]
+        self._waits: dict[Length, np.ndarray] = {}
+        self._pulses: dict[str, np.ndarray] = {}
+
+    def wait(self, length: Length) -> None:
+        if (convolution := self._waits.get(length)) is None:
+            # Row k of the Toeplitz matrix is a window on the reversed series, padded with zeros.
+            padded = np.zeros((_PRIMES, 2 * self._depth - 1), np.uint64)
+            padded[:, self._depth - 1 :: -1] = [self._series(length, i) for i in range(_PRIMES)]
+            convolution = np.lib.stride_tricks.sliding_window_view(padded, self._depth, 1)[:, ::-1]
+            if len(self._waits) * padded.nbytes < _CACHED_WAITS_BYTES:
+                self._waits[length] = convolution
+        flat = self._state.reshape(_PRIMES, self._depth, -1)
+        self._state = (convolution @ flat).reshape(self._state.shape) % self._modulus
+
+    def pulse(self, pulse: str) -> None:
+        if pulse not in self._pulses:
+            turned = self._sigma(pulse_index(pulse)) @ self._frames % self._modulus
+            self._pulses[pulse] = self._inverses @ turned % self._modulus
+        self._state = self._pulses[pulse] @ self._state % self._modulus
+
+    def channels(self) -> np.ndarray:
+        """The σ^μ part of V_k, up to a factor: shape (prime, k, μ)."""
+        terms = self._frames @ self._state % self._modulus
+        parts = [(self._sigma(i) * terms).sum(axis=(2, 3)) for i in range(4**self._qubits)]
+        return np.stack(parts, axis=-1) % self._modulus[..., 0]
+
+    def _sigma(self, index: int) -> np.ndarray:
+        signs = pauli.real_matrix(index, self._qubits).astype(np.int64)
+        return (signs % self._modulus.astype(np.int64)).astype(np.uint64)
+
+    def _series(self, length: Length, field: int) -> list[int]:
+        prime, root = self._fields[field]
+        time, terms = length.modulo(prime, root, self._root_order), [1]
+        for reciprocal in self._reciprocals[field]:
+            terms.append(terms[-1] * time * reciprocal % prime)
+        return terms

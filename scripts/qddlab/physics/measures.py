@@ -1,0 +1,90 @@
+"""The single-axis errors E_μ and the distance D of a propagator U = Σ_μ σ^μ ⊗ b_μ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qddlab.arithmetic.limbs import Complexes, Floats, Matrix, Precision, carry, to_doubles
+from qddlab.physics import pauli
+
+NORMS = ("frobenius", "trace")
+_LOG10_2 = math.log10(2)
+
+
+class Measures(NamedTuple):
+    """log10 of each E_μ and of D, and log10 of a bound on the absolute error of each."""
+
+    values: Floats
+    bounds: Floats
+
+
+def measure(
+    propagators: list[Matrix], rotations: list[int], qubits: int, norm: str, precision: Precision
+) -> list[Measures]:
+    """The measures of σ U for each propagator U and Pauli string σ in `rotations`."""
+    d_system, n = 2**qubits, propagators[0].dimension
+    traces, exponents = _partial_traces(propagators, qubits, precision)
+    channels = np.arange(4**qubits) ^ np.array(rotations)[:, None]
+    rows = np.arange(len(propagators))[:, None]
+    traces, exponents = traces[rows, channels], exponents[rows, channels]
+
+    # E_μ = ‖Tr_S(U σ^μ)‖
+    sizes = np.linalg.norm(traces[:, 1:], "fro" if norm == "frobenius" else "nuc", axis=(2, 3))
+    errors = _log10(sizes, exponents[:, 1:])
+    distances = _log10_distance(traces / d_system, exponents)
+
+    # A partial trace grows a Frobenius norm by at most √d_S, and rounds the tails once more.
+    gain = math.sqrt(d_system if norm == "frobenius" else n)
+    gains = np.array([gain] * (4**qubits - 1) + [2 / math.sqrt(n)])
+    ulps = np.array([propagator.error + n * d_system for propagator in propagators])
+    bounds = np.log10(np.outer(ulps, gains)) - precision.bits * _LOG10_2
+    return list(map(Measures, np.column_stack([errors, distances]), bounds))
+
+
+def _partial_traces(
+    propagators: list[Matrix], qubits: int, precision: Precision
+) -> tuple[Complexes, np.ndarray]:
+    """Tr_S(U σ^μ) up to a phase, as doubles (batch, μ, d_B, d_B) and their binary exponents."""
+    batch, count, d_system = len(propagators), precision.limbs, 2**qubits
+    d_bath = propagators[0].dimension // d_system
+    blocks = np.empty((count, batch, d_system, d_system, 2, d_bath, d_bath))
+    for index, propagator in enumerate(propagators):
+        split = propagator.limbs.reshape(2, count, d_system, d_bath, d_system, d_bath)
+        blocks[:, index] = split.transpose(1, 2, 4, 0, 3, 5)
+    signs = np.array([pauli.real_matrix(index, qubits).ravel() for index in range(4**qubits)])
+    traces = signs @ blocks.reshape(count, batch, d_system**2, -1)
+    carry(traces, precision.width)
+    doubles, exponents = to_doubles(traces.reshape(count, -1, 2, d_bath, d_bath), precision.width)
+    return doubles.reshape(batch, -1, d_bath, d_bath), exponents.reshape(batch, -1)
+
+
+def _log10_distance(b: Complexes, exponents: np.ndarray) -> Floats:
+    """D² = 2 − (2/d_B)‖b_I‖_trace, which cancels badly unless D is large.
+
+    Unitarity gives b_I†b_I = 1 − M with M = Σ_{μ≠I} b_μ†b_μ, so in terms of the eigenvalues of M,
+    D² = (2/d_B) Σ m / (1 + √(1 − m)).
+    """
+    batch, d_bath = b.shape[0], b.shape[-1]
+    exponents = np.where(b.any(axis=(2, 3)), exponents, -(2**20))
+    top = exponents[:, 1:].max(axis=1)
+    errors = b[:, 1:] * np.exp2(exponents[:, 1:] - top[:, None])[..., None, None]
+    errors = errors.reshape(batch, -1, d_bath)
+    squares = np.linalg.norm(errors, axis=(1, 2)) ** 2 / d_bath
+    unit = np.exp2(2.0 * top)
+    trace_m = d_bath * squares * unit
+
+    large = trace_m > 0.5
+    if (middling := ~large & (trace_m > 1e-17)).any():
+        m = np.linalg.eigvalsh(errors[middling].conj().swapaxes(1, 2) @ errors[middling])
+        squares[middling] = (2 * m / (1 + np.sqrt(1 - m * unit[middling, None]))).mean(axis=1)
+    if large.any():
+        singular = np.linalg.svd(b[large, 0], compute_uv=False) * np.exp2(exponents[large, :1])
+        squares[large], top[large] = 2 - 2 * singular.mean(axis=1), 0
+    return _log10(np.sqrt(squares), top)
+
+
+def _log10(values: Floats, exponents: np.ndarray) -> Floats:
+    mantissas, own = np.frexp(values)
+    with np.errstate(divide="ignore"):
+        return np.log10(mantissas) + (exponents + own) * _LOG10_2

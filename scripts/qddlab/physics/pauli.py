@@ -1,0 +1,64 @@
+"""Pauli strings as integers: two bits a qubit (I, X, Y, Z = 0 … 3), the first qubit highest.
+
+Up to a phase, the product of two strings is their exclusive or.
+"""
+
+from functools import cache, reduce
+
+import numpy as np
+
+from qddlab.arithmetic.limbs import Complexes, Floats, Matrix
+
+LETTERS = "IXYZ"
+SIGMA = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def index(string: str) -> int:
+    """
+    >>> index("XZ"), index("X") ^ index("Y") == index("Z")
+    (7, True)
+    """
+    return reduce(lambda total, letter: 4 * total + LETTERS.index(letter), string.upper(), 0)
+
+
+def label(pauli: int, qubits: int) -> str:
+    return "".join(LETTERS[pauli >> 2 * shift & 3] for shift in reversed(range(qubits)))
+
+
+def axes(qubits: int) -> list[str]:
+    """Names of the error channels: x, y, z for one qubit; ix, iy, … zz for two."""
+    return [label(pauli, qubits).lower() for pauli in range(1, 4**qubits)]
+
+
+@cache
+def matrix(pauli: int, qubits: int) -> Complexes:
+    return reduce(np.kron, [SIGMA[LETTERS.index(letter)] for letter in label(pauli, qubits)])
+
+
+@cache
+def real_matrix(pauli: int, qubits: int) -> Floats:
+    """The string's matrix times the phase that makes it real."""
+    return matrix(pauli, qubits).real + matrix(pauli, qubits).imag
+
+
+def generated_group(paulis: list[int]) -> set[int]:
+    """All products of the given strings."""
+    group = {0}
+    for pauli in paulis:
+        group |= {member ^ pauli for member in group}
+    return group
+
+
+def conjugate(operator: Matrix, pauli: int, qubits: int) -> Matrix:
+    """σ U σ, for an operator U on system and bath."""
+    if pauli == 0:
+        return operator
+    return operator.rearranged(*_conjugation(pauli, qubits, operator.dimension))
+
+
+@cache
+def _conjugation(pauli: int, qubits: int, n: int) -> tuple[np.ndarray | None, Floats | None]:
+    whole = np.kron(real_matrix(pauli, qubits), np.eye(n >> qubits))
+    source, sign = np.abs(whole).argmax(axis=1), whole.sum(axis=1)
+    order, signs = (n * source[:, None] + source).ravel(), np.outer(sign, sign).ravel()
+    return (order if source[0] else None), (signs if signs.min() < 0 else None)

@@ -1,0 +1,135 @@
+"""A sequence as the hardware plays it: free gaps and imperfect pulses, one after another.
+
+Intervals run from the centre of one pulse to the centre of the next. Pulses due at one instant are
+played back to back, in order, centred together on it. A pulse at the very start or end sticks out
+of the sequence by half its width.
+"""
+
+from dataclasses import replace
+from itertools import accumulate, pairwise
+
+from qddlab.arithmetic.exponential import exponential
+from qddlab.arithmetic.limbs import Matrix, Precision
+from qddlab.arithmetic.scalars import scalar_bits, to_float
+from qddlab.arithmetic.words import word_products
+from qddlab.errors import InputError
+from qddlab.physics.pulses import Pulse, PulseModel, PulseOperators
+from qddlab.physics.sequence import Sequence
+
+# Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
+_SAME_TIME_BITS = 40
+# A slot is a wait, then the pulses due at its end.
+Slot = tuple[int, list[str]]
+
+
+class OverlapError(InputError):
+    """Pulses of finite width do not fit into an interval."""
+
+
+def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
+    """The τ from which pulses cannot overlap. With a clock, some shorter ones may fit too."""
+    bits = 64
+    slots = _slots(_sample_cycles(sequence, 3), 1 << bits, bits)
+    needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in _crowding(slots)]
+    if model.clock:
+        needs = [(wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs]
+    return max(room / wait for wait, room in needs if wait)
+
+
+def gaps_and_pulses(
+    sequence: Sequence, model: PulseModel, tau: int, width: int, clock: int, bits: int
+) -> list[int | Pulse]:
+    """The run in order: free gaps, as fixed-point times like the arguments, and pulses."""
+    slots = _slots(sequence, tau, bits)
+    if clock:
+        slots = _on_clock(slots, clock)
+    pulses = iter(model.play([axis for _, axes in slots for axis in axes]))
+    run: list[int | Pulse] = []
+    for (wait, halves), (_, axes) in zip(_crowding(slots), slots, strict=True):
+        gap = wait - halves * width // 2
+        if wait and abs(gap) > wait >> _SAME_TIME_BITS:
+            if gap < 0:
+                raise OverlapError
+            run.append(gap)
+        run += [next(pulses) for _ in axes]
+    return run
+
+
+def real_propagator(
+    sequence: Sequence,
+    model: PulseModel,
+    generator: Matrix,
+    times: tuple[int, int, int],
+    precision: Precision,
+) -> Matrix:
+    """The propagator in the laboratory frame; `times` are τ, the width and the clock's period."""
+    bits = scalar_bits(precision)
+    periodic = sequence.repeats > 3 and not (model.clock or model.is_random)
+    run = gaps_and_pulses(_sample_cycles(sequence, 3) if periodic else sequence, model, *times, bits)
+    if periodic:
+        # The third cycle inserts one period into the run of two; further cycles insert more.
+        two = gaps_and_pulses(_sample_cycles(sequence, 2), model, *times, bits)
+        start = next((i for i, event in enumerate(two) if event != run[i]), len(two))
+        period = tuple(run[start : start + len(run) - len(two)])
+        word = [*two[:start], *[None] * (sequence.repeats - 2), *two[start:]]
+    else:
+        period, word = (), [*run]
+
+    longest = max((event for event in run if isinstance(event, int)), default=0)
+    free_evolution = exponential(generator, to_float(longest, bits), precision)
+    operators = PulseOperators(generator, times[1], sequence.qubits, precision)
+    # Systematic pulses are few and recur in every part of a long run.
+    known: dict[int | Pulse | None, Matrix] = {}
+
+    def matrices_of(events: list[int | Pulse | None]) -> list[Matrix]:
+        found = dict(known)
+        if gaps := [event for event in events if isinstance(event, int)]:
+            found.update(zip(gaps, free_evolution(gaps), strict=True))
+        if pulses := [e for e in events if isinstance(e, Pulse) and e not in known]:
+            found.update(zip(pulses, operators(pulses), strict=True))
+            if not model.is_random:
+                known.update({pulse: found[pulse] for pulse in pulses})
+        return [found[event] for event in events]
+
+    if periodic:
+        (known[None],) = word_products([period], matrices_of, precision, generator.dimension)
+    return next(word_products([word], matrices_of, precision, generator.dimension))
+
+
+def _sample_cycles(sequence: Sequence, most: int) -> Sequence:
+    return replace(sequence, repeats=most) if sequence.repeats > most else sequence
+
+
+def _slots(sequence: Sequence, tau: int, bits: int) -> list[Slot]:
+    cycle = [(length.fixed(bits) * tau >> bits, pulse) for length, pulse in sequence.cycle.flat()]
+    return _merged([(wait, [pulse] if pulse else []) for wait, pulse in cycle] * sequence.repeats)
+
+
+def _merged(slots: list[Slot]) -> list[Slot]:
+    """Join waits with no pulse between them, and pulses with no wait between them."""
+    merged: list[Slot] = []
+    for wait, axes in slots:
+        if merged and (not wait or not merged[-1][1]):
+            merged[-1] = (merged[-1][0] + wait, merged[-1][1] + axes)
+        else:
+            merged.append((wait, axes))
+    return merged
+
+
+def _crowding(slots: list[Slot]) -> list[tuple[int, int]]:
+    """Each wait, and how many half pulses reach into it."""
+    counts = [0, *(len(axes) for _, axes in slots)]
+    return [(wait, a + b) for (wait, _), (a, b) in zip(slots, pairwise(counts), strict=True)]
+
+
+def _on_clock(slots: list[Slot], clock: int) -> list[Slot]:
+    """Move each pulse to the nearest tick, a tie to the later one; none past the end."""
+    *times, end = accumulate(wait for wait, _ in slots)
+
+    def tick(time: int) -> int:
+        return (time + min(time >> _SAME_TIME_BITS, clock >> 10) + clock // 2) // clock * clock
+
+    if abs(tick(end) - end) <= end >> _SAME_TIME_BITS:
+        end = tick(end)
+    edges = [0, *(min(tick(time), end) for time in times), end]
+    return _merged([(b - a, axes) for (a, b), (_, axes) in zip(pairwise(edges), slots, strict=True)])

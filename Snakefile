@@ -1,0 +1,14 @@
+from qddlab.jobs.workflow import Lab
+
+# Reads config/config.yaml, then --configfile and --config, and checks them all before any job.
+lab = Lab(workflow)
+
+
+include: lab.rules
+
+
+rule all:
+    """The paper's run, and every other target that the config enables."""
+    input:
+        lambda _: lab.targets(),
+    default_target: True

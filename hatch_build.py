@@ -22,7 +22,9 @@ class KernelHook(BuildHookInterface):
         partial = library.with_suffix(f".{os.getpid()}.so")
         compiler = shlex.split(os.environ.get("CC", "cc"))
         try:
-            subprocess.run([*compiler, "-O3", "-shared", "-fPIC", "-o", partial, source], check=True)
+            subprocess.run(
+                [*compiler, "-O3", "-shared", "-fPIC", "-o", partial, source], check=True
+            )
         except (OSError, subprocess.CalledProcessError) as error:
             self.app.display_warning(f"The compiled kernel is left out: {error}")
             return

@@ -1,9 +1,11 @@
 """The exception that bad input raises, and checks that many modules share."""
 
 import difflib
+import importlib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -37,3 +39,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if near:
         return f"did you mean {by_lower[near[0]]!r}?"
     return "choose from " + ", ".join(by_lower.values())
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional peer, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{module} is not installed; in qddlab's folder run: pip install '.[{extra}]'"
+        ) from None

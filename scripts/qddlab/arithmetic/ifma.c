@@ -156,9 +156,8 @@ KERNEL static void tile(format f, const uint64_t *left, const uint64_t *right, i
     }
 }
 
-/* out = a @ b, all of shape [2][limbs][n][n], by three real products.
- * `work` is aligned to 64 bytes and holds 6 n words (n + LANES) integers. */
-KERNEL void multiply(format f, int64_t n, const double *a, const double *b, double *out, uint64_t *work) {
+/* out = a @ b, all of shape [2][limbs][n][n], by three real products. */
+KERNEL static void product(format f, int64_t n, const double *a, const double *b, double *out, uint64_t *work) {
     int64_t size = n * n, plane = f.limbs * size, room = n * f.words * padded(n), halves[f.words];
     uint64_t *left = work, *right = work + 3 * room;
     lanes parts[3][f.words + 1], sums[3][(f.words + 1) * TILE];
@@ -191,6 +190,13 @@ KERNEL void multiply(format f, int64_t n, const double *a, const double *b, doub
                 write_limbs(f, sums[2] + t, halves, entry + plane, size);
             }
         }
+}
+
+/* The product of each pair. `work` is aligned to 64 bytes and holds 6 n words (n + LANES) integers. */
+KERNEL void multiply(format f, int64_t n, int64_t pairs, const double *const *operands, double *out,
+                     uint64_t *work) {
+    for (int64_t k = 0; k < pairs; k++)
+        product(f, n, operands[2 * k], operands[2 * k + 1], out + k * 2 * f.limbs * n * n, work);
 }
 
 /* Make the matrices, each of shape [2][its count of limbs][size], the rows of a right operand. */

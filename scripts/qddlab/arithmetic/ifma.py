@@ -29,7 +29,7 @@ def _load() -> ctypes.CDLL | None:
     except OSError:
         return None
     count, pointer = ctypes.c_int64, ctypes.c_void_p
-    kernel.multiply.argtypes = [Format, count, *[pointer] * 4]
+    kernel.multiply.argtypes = [Format, count, count, *[pointer] * 3]
     kernel.pack_basis.argtypes = [Format, count, count, *[pointer] * 3]
     kernel.combine.argtypes = [Format, count, count, count, *[pointer] * 4]
     return kernel if kernel.supported() else None
@@ -47,22 +47,22 @@ def format_for(precision: Precision, n: int, terms: int, allowed_ulps: float) ->
     words = -(-(precision.width * (precision.limbs - 1) + 8) // _WORD_BITS)
     # A real product drops under 2 words + 4 units a term, and a unit is 16 / 2**(52 words).
     # A complex entry errs by under 4 times that; half of the allowance is left for the tails.
-    while math.ldexp(128 * n * terms * (2 * words + 4), precision.bits - _WORD_BITS * words) > allowed_ulps:
+    while (
+        math.ldexp(128 * n * terms * (2 * words + 4), precision.bits - _WORD_BITS * words)
+        > allowed_ulps
+    ):
         words += 1
     return Format(precision.limbs, precision.width, words) if terms * words <= 4096 else None
 
 
-def multiply(pairs: Sequence[tuple[Matrix, Matrix]], fmt: Format) -> list[Floats]:
-    kernel, n = _loaded(), pairs[0][0].dimension
-    work = _aligned(6 * n * fmt.words * (n + _LANES))
-    products = []
-    for left, right in pairs:
-        a, b = np.ascontiguousarray(left.limbs), np.ascontiguousarray(right.limbs)
-        if not a.shape == b.shape == (2, fmt.limbs, n, n):
-            raise ValueError(f"operands of shapes {a.shape} and {b.shape} are in different formats")
-        products.append(_aligned(a.size).reshape(a.shape))
-        kernel.multiply(fmt, n, *(array.ctypes.data for array in (a, b, products[-1], work)))
-    return products
+def multiply(pairs: Sequence[tuple[Matrix, Matrix]], fmt: Format) -> Floats:
+    n = pairs[0][0].dimension
+    arrays = [np.ascontiguousarray(matrix.limbs) for pair in pairs for matrix in pair]
+    if (shapes := {array.shape for array in arrays}) != {(2, fmt.limbs, n, n)}:
+        raise ValueError(f"operands of shapes {shapes} are in different formats")
+    out, work = _aligned(len(pairs) * arrays[0].size), _aligned(6 * n * fmt.words * (n + _LANES))
+    _loaded().multiply(fmt, n, len(pairs), _pointers(arrays), _address(out), _address(work))
+    return out.reshape(-1, 2, fmt.limbs, n, n)
 
 
 class PackedBasis:
@@ -72,9 +72,8 @@ class PackedBasis:
         self._format, self._n, self._terms = fmt, matrices[0].dimension, len(matrices)
         self._words = _aligned(2 * self._n**2 * fmt.words * (self._terms + 1))
         arrays = [np.ascontiguousarray(matrix.limbs) for matrix in matrices]
-        pointers = np.array([array.ctypes.data for array in arrays], np.uintp)
         counts = np.array([array.shape[1] for array in arrays], np.int64)
-        buffers = (array.ctypes.data for array in (pointers, counts, self._words))
+        buffers = _pointers(arrays), _address(counts), _address(self._words)
         _loaded().pack_basis(fmt, self._n**2, self._terms, *buffers)
 
     def combine(self, digits: Floats, tails: Floats) -> Floats:
@@ -84,7 +83,7 @@ class PackedBasis:
         weights[:, -1, : self._terms] = tails[..., fmt.limbs - 1]
         work = np.zeros((rows + _ROWS) * fmt.words * line)
         out = _aligned(rows * 2 * fmt.limbs * self._n**2).reshape(rows, 2, -1, self._n, self._n)
-        buffers = (array.ctypes.data for array in (weights, self._words, out, work))
+        buffers = map(_address, (weights, self._words, out, work))
         _loaded().combine(fmt, self._n**2, self._terms, rows, *buffers)
         return out
 
@@ -95,8 +94,17 @@ def _loaded() -> ctypes.CDLL:
     return kernel
 
 
+def _address(array: np.ndarray) -> int:
+    """Like `array.ctypes.data`, in a third of the time."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+
+
+def _pointers(arrays: list[Floats]) -> ctypes.Array:
+    return (ctypes.c_void_p * len(arrays))(*map(_address, arrays))
+
+
 def _aligned(count: int) -> Floats:
     """Room for `count` 8-byte numbers, starting on a cache line."""
     room = np.empty(count + _LANES)
-    start = -room.ctypes.data % 64 // 8
+    start = -_address(room) % 64 // 8
     return room[start : start + count]

@@ -17,14 +17,13 @@ from qddlab.arithmetic.scalars import scalar_bits
 
 # Nodes are rounded to this many bits, which makes them exact and changes no bound by a factor 2.
 _NODE_BITS = 32
-# Beyond this the products in Lagrange's formula would eat the scalars' guard bits.
-_MOST_EVALUATIONS = 32
+_MOST_EVALUATIONS = 63
 
 
 def evaluations_needed(phase: float, precision: Precision, dimension: int) -> int | None:
     """How many evaluations make the interpolant as good as one product; `phase` is rate × reach."""
+    allowed = math.log2(precision.product_error(dimension)) - precision.bits
     for count in range(1, min(_MOST_EVALUATIONS, 2 * precision.max_terms - 1) + 1):
-        allowed = math.log2(precision.product_error(dimension)) - precision.bits
         if _log2_remainder(phase, 2 * count + 1, dimension) <= allowed:
             return count
     return None
@@ -38,9 +37,12 @@ def _log2_remainder(phase: float, nodes: int, dimension: int) -> float:
 
 @lru_cache(maxsize=256)
 def _nodes(count: int, bits: int) -> tuple[list[int], list[int]]:
-    """Nodes on [−1, 1] (zero, the positive ones, their negatives) and barycentric weights."""
+    """Zero, the positive nodes and their negatives; and their barycentric weights.
+
+    They lie on [−2, 2], where a product of distances to all of them stays near 1.
+    """
     angles = [math.pi * k / (2 * count + 1) for k in range(1, count + 1)]
-    positive = [round(math.sin(angle) * 2**_NODE_BITS) for angle in angles]
+    positive = [round(2 * math.sin(angle) * 2**_NODE_BITS) for angle in angles]
     nodes = [0, *positive, *(-node for node in positive)]
     one = 1 << (bits + 2 * count * _NODE_BITS)
     weights = [one // math.prod(node - other for other in nodes if other != node) for node in nodes]
@@ -58,19 +60,23 @@ def interpolant(
     """A stand-in for `function` up to the time `reach`, from `count` evaluations."""
     bits = scalar_bits(precision)
     nodes, barycentric = _nodes(count, bits)
-    values = function([node * reach >> bits for node in nodes[1 : count + 1]])
+    values = function([node * reach >> (bits + 1) for node in nodes[1 : count + 1]])
     n = values[0].dimension
     identity = exact_sum([np.eye(n, dtype=complex)], precision)
     basis = Basis([identity, *values, *map(reflect, values)], precision)
     remainder = 2.0 ** (_log2_remainder(phase, len(nodes), n) + precision.bits)
 
+    squares = [node * node >> bits for node in nodes[1 : count + 1]]
+
     def lagrange(time: int) -> list[int]:
-        gaps = [(time << bits) // reach - node for node in nodes]
+        position = (time << (bits + 1)) // reach
+        gaps = [position - node for node in nodes]
         if min(map(abs, gaps)) >> (bits - _NODE_BITS) == 0:
             # So near a node, dividing by the gap would lose bits: leave it out instead.
             products = [_product(gaps[:i] + gaps[i + 1 :], bits) for i in range(len(gaps))]
             return [p * weight >> bits for p, weight in zip(products, barycentric, strict=True)]
-        whole = _product(gaps, bits)
+        square = position * position >> bits
+        whole = _product([position, *(square - node_square for node_square in squares)], bits)
         return [whole * weight // gap for gap, weight in zip(gaps, barycentric, strict=True)]
 
     return lambda times: basis.combine([lagrange(time) for time in times], neglected=remainder)

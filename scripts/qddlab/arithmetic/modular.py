@@ -23,10 +23,13 @@ def fields(root_order: int, generator: random.Random) -> Iterator[tuple[int, int
         prime = multiple * root_order + 1
         if flint.fmpz(prime).is_prime():
             roots = (pow(base, multiple, prime) for base in range(2, prime))
-            yield prime, next(
-                root
-                for root in roots
-                if all(pow(root, root_order // factor, prime) != 1 for factor in factors)
+            yield (
+                prime,
+                next(
+                    root
+                    for root in roots
+                    if all(pow(root, root_order // factor, prime) != 1 for factor in factors)
+                ),
             )
     raise InputError(
         f"the nested orders need roots of unity of order {root_order:,}, which too few primes below "

@@ -18,14 +18,25 @@ def multiply(pairs: Sequence[tuple[Matrix, Matrix]], precision: Precision) -> li
     first = pairs[0][0]
     rounding = precision.product_error(first.dimension)
     if kernel_format := ifma.format_for(precision, first.dimension, first.dimension, rounding):
-        products = ifma.multiply(pairs, kernel_format)
+        products = list(ifma.multiply(pairs, kernel_format))
     else:
         size = max(1, _BATCH_BYTES // first.limbs.nbytes)
         batches = (pairs[start : start + size] for start in range(0, len(pairs), size))
-        products = [limbs for batch in batches for limbs in _by_blas(batch, precision)]
+        method = _of_doubles if precision.limbs == 1 else _by_blas
+        products = [limbs for batch in batches for limbs in method(batch, precision)]
     # The factor covers the product of the two errors while either is below 1e-4.
     errors = ((left.error + right.error) * 1.0001 + rounding for left, right in pairs)
     return list(map(Matrix, products, errors))
+
+
+def _of_doubles(pairs: Sequence[tuple[Matrix, Matrix]], _: Precision) -> Floats:
+    n = pairs[0][0].dimension
+    parts = np.empty((len(pairs), 2, 2, n, n))
+    for (a, b), out in zip(pairs, parts, strict=True):
+        np.matmul(a.limbs, b.limbs[:, 0], out=out)
+    parts[:, 0, 0] -= parts[:, 1, 1]
+    parts[:, 0, 1] += parts[:, 1, 0]
+    return parts[:, 0, :, None]
 
 
 def _by_blas(pairs: Sequence[tuple[Matrix, Matrix]], precision: Precision) -> Floats:

@@ -64,7 +64,9 @@ def _by_pairs(words: list[list[int]], matrices: list[Matrix], precision: Precisi
             [number[key] for key in chain(own, word[2 * len(own) :])]
             for own, word in zip(pairs, words, strict=True)
         ]
-        products = multiply([(matrices[late], matrices[early]) for early, late in distinct], precision)
+        products = multiply(
+            [(matrices[late], matrices[early]) for early, late in distinct], precision
+        )
         matrices = products + [matrices[index] for index in unpaired]
     return [matrices[word[0]] for word in words]
 

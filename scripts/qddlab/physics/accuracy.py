@@ -34,6 +34,8 @@ class Track:
     target: Target
     grid: list[float]
     guide: "Track | None" = None
+    #: Whether to settle D alone, and leave the other columns uncertain.
+    only_distance: bool = False
     #: log10 of each E_μ and of D, by log10 Jτ, largest τ first.
     results: dict[float, Floats] = field(default_factory=dict)
     #: For the columns whose case is known: does the error vanish at every τ?
@@ -51,14 +53,18 @@ class Track:
         smallest = 0.0
         for ys in zip(*(self.results[x].tolist() for x in xs), strict=True):
             if math.isfinite(sum(ys)):
-                slopes = [max(0, (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])) for i in range(len(xs) - 1)]
+                slopes = [
+                    max(0, (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])) for i in range(len(xs) - 1)
+                ]
                 slope, earlier, *_ = *slopes, 0, 0
                 # A slope that has been growing will grow further.
                 slope += min(2 * max(0, slope - earlier), 16)
                 smallest = min(smallest, ys[0] - slope * (xs[0] - point))
         if smallest > -3:
             return MANTISSA_BITS
-        return max(MANTISSA_BITS + 1, -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits)
+        return max(
+            MANTISSA_BITS + 1, -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits
+        )
 
 
 def solve(
@@ -96,8 +102,9 @@ def _judge(
     lost_bits = precision.bits + bounds[0] * _BITS_PER_DECADE
     # The first format with limbs has a looser bound than plain doubles, and it grows with each limb.
     track.lost_bits = lost_bits + (9 if precision.limbs == 1 else 1.5)
-    drowned = _drowned(measures)
-    track.vanishes.update({i: False for i in range(len(values)) if i not in drowned})
+    columns = {len(values) - 1} if track.only_distance else set(range(len(values)))
+    drowned = _drowned(measures) & columns
+    track.vanishes.update(dict.fromkeys(columns - drowned, False))
     if unknown := drowned - track.vanishes.keys():
         track.vanishes.update(_probe(experiment, track.target, point, unknown))
     zero = {i for i in drowned if track.vanishes[i]}
@@ -105,7 +112,7 @@ def _judge(
     if drowned - zero and not at_limit:
         return precision.bits + max(precision.bits - lost_bits, 80)
 
-    relative = {i: 10 ** (bounds[i] - values[i]) for i in range(len(values)) if i not in drowned}
+    relative = {i: 10 ** (bounds[i] - values[i]) for i in columns - drowned}
     if at_limit:
         zero = drowned | {i for i, size in relative.items() if size > _DOUBLES_TOLERANCE[0]}
         if not all(track.vanishes[i] for i in zero):
@@ -141,7 +148,9 @@ def _rounds_surely(value: float, relative_bound: float) -> bool:
     return to_boundary > relative_bound / 2 + evaluation or relative_bound < _EXHAUSTED
 
 
-def _probe(experiment: Experiment, target: Target, point: float, columns: set[int]) -> dict[int, bool]:
+def _probe(
+    experiment: Experiment, target: Target, point: float, columns: set[int]
+) -> dict[int, bool]:
     """Which of these errors vanish at every τ.
 
     An error is analytic in τ, so one that is zero where ‖H‖τ is near 1, and no sequence decouples,

@@ -44,7 +44,7 @@ class Bath:
         if any(len(operator) != self.dimension for operator in given.values()):
             sizes = ", ".join(f"{name} is {len(op)}×{len(op)}" for name, op in given.items())
             raise InputError(f"{sizes}; make all the operators one size")
-        _check_dimension(self.dimension, self.system_qubits)
+        check_dimension(self.dimension, self.system_qubits)
         by_index = dict(sorted(zip(map(pauli.index, strings), given.values(), strict=True)))
         #: The non-zero operators, by Pauli index.
         self.operators = {index: op for index, op in by_index.items() if op.any()}
@@ -74,16 +74,19 @@ class Bath:
         qubits = whole_number("the number of bath qubits", qubits, 2, limits.BATH_QUBITS)
         system_qubits = whole_number("system_qubits", system_qubits, 1, limits.SYSTEM_QUBITS)
         J, beta = real_number("J", J, *ENERGY_RANGE), real_number("beta", beta, 0, ENERGY_RANGE[1])
-        _check_dimension(2**qubits, system_qubits)
+        check_dimension(2**qubits, system_qubits)
         factors = axis_weights(weights or {}, system_qubits)
 
         pairs = list(permutations(range(qubits), 2))
         shape = (len(pairs) if per_pair else 1, 4**system_qubits, 4, 4)
         drawn = np.random.default_rng(seed).random(shape)
-        operators = sum(
-            _on_pair(drawn[number if per_pair else 0], pair, qubits)
-            for number, pair in enumerate(pairs)
-        ) * np.array([1.0, *factors])[:, None, None]
+        operators = (
+            sum(
+                _on_pair(drawn[number if per_pair else 0], pair, qubits)
+                for number, pair in enumerate(pairs)
+            )
+            * np.array([1.0, *factors])[:, None, None]
+        )
         couplings = dict(enumerate(operators[1:], start=1))
         operators[1:] *= J / _norm(sum(_terms(couplings, system_qubits)))
         operators[0] *= beta / _norm(operators[0])
@@ -164,7 +167,9 @@ def axis_weights(weights: Mapping[str, float], system_qubits: int) -> list[float
     clean = {}
     for axis, weight in weights.items():
         if str(axis).lower() not in known:
-            raise InputError(f"the weight's axis {axis!r} is unknown; {suggestion(str(axis), known)}")
+            raise InputError(
+                f"the weight's axis {axis!r} is unknown; {suggestion(str(axis), known)}"
+            )
         clean[axis.lower()] = real_number(f"the weight of {axis}", weight, 0, 1e30)
     factors = [clean.get(axis, math.prod(clean.get(a, 1.0) for a in axis)) for axis in axes]
     if not any(factors):
@@ -194,7 +199,7 @@ def _on_pair(coefficients: np.ndarray, pair: tuple[int, ...], qubits: int) -> np
     return two[:, local[:, None], local] * (others[:, None] == others)
 
 
-def _check_dimension(dimension: int, system_qubits: int) -> None:
+def check_dimension(dimension: int, system_qubits: int) -> None:
     if dimension << system_qubits > limits.DIMENSION:
         raise InputError(
             f"the bath's dimension is {dimension}; with {system_qubits} system qubit(s) "

@@ -22,7 +22,9 @@ def read_operators(path: StrPath) -> dict[str, np.ndarray]:
             members = archive.infolist()
             if len(members) > 4**limits.SYSTEM_QUBITS:
                 raise InputError(f"holds {len(members)} arrays; keep only the bath operators")
-            arrays = {member.filename.removesuffix(".npy"): _read(archive, member) for member in members}
+            arrays = {
+                member.filename.removesuffix(".npy"): _read(archive, member) for member in members
+            }
     except InputError:
         raise
     except OSError as error:

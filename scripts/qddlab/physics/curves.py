@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,14 @@ from qddlab.physics.sequence import Sequence
 
 def error_columns(qubits: int) -> list[str]:
     return [*(f"log10_E_{axis}" for axis in pauli.axes(qubits)), "log10_D"]
+
+
+class Request(NamedTuple):
+    """A curve to compute, and the log10 Jτ of its intermediate errors, if those are wanted."""
+
+    sequence: Sequence
+    grid: list[float]
+    intermediate_at: float | None = None
 
 
 def error_curve(
@@ -42,7 +51,7 @@ def error_curve(
     """
     grid = _checked_grid(log10_Jtau)
     experiment = Experiment(bath, pulses or PulseModel(), norm)
-    ((curve, _),) = simulate(experiment, [(sequence, grid)], progress=progress)
+    ((curve, _),) = simulate(experiment, [Request(sequence, grid)], progress)
     return _frame(curve, sequence, log10_Jtau=grid)
 
 
@@ -54,33 +63,45 @@ def intermediate_errors(
     As in the paper, the rotation made by the pulses so far is not undone. Pulses are ideal.
     """
     (point,) = _checked_grid([log10_Jtau])
-    ((_, rows),) = simulate(Experiment(bath, PulseModel(), norm), [(sequence, [])], point)
+    ((_, rows),) = simulate(Experiment(bath, PulseModel(), norm), [Request(sequence, [], point)])
     return _frame(rows, sequence, log10_Jtau=[point] * len(rows), j=list(range(1, len(rows) + 1)))
 
 
+def distance(sequence: Sequence, bath: Bath, log10_jtau: float, pulses: PulseModel) -> float:
+    """log10 D alone, which needs fewer bits than the smallest E_μ does."""
+    experiment = Experiment(bath, pulses, "frobenius")
+    track = Track(Target(sequence), _checked_grid([log10_jtau]), only_distance=True)
+    experiment.check(sequence, track.grid)
+    _solve(experiment, [track])
+    return float(track.results[log10_jtau][-1])
+
+
 def simulate(
-    experiment: Experiment,
-    curves: list[tuple[Sequence, list[float]]],
-    intermediate_at: float | None = None,
-    progress: Callable[[], object] | None = None,
+    experiment: Experiment, requests: list[Request], progress: Callable[[], object] | None = None
 ) -> list[tuple[Floats, Floats]]:
-    """For each (sequence, grid): rows of errors along the grid, and rows of intermediate errors."""
+    """For each request, rows of errors along its grid and rows of intermediate errors."""
     families = []
-    for sequence, grid in curves:
+    for sequence, grid, intermediate_at in requests:
         at = [] if intermediate_at is None else [intermediate_at]
         experiment.check(sequence, grid + at)
         whole = Track(Target(sequence), grid)
         prefixes = _prefixes(sequence) if at else []
         families.append([whole, *(Track(Target(part, True), at, whole) for part in prefixes)])
-    # Threads only slow matrices this small, and would make the last digits depend on their number.
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        solve(experiment, [track for family in families for track in family], progress)
+    _solve(experiment, [track for family in families for track in family], progress)
 
     def rows(tracks: list[Track]) -> Floats:
         values = [track.results[point] for track in tracks for point in track.grid]
         return np.array(values).reshape(-1, 4**experiment.bath.system_qubits)
 
     return [(rows(family[:1]), rows(family[1:])) for family in families]
+
+
+def _solve(
+    experiment: Experiment, tracks: list[Track], progress: Callable[[], object] | None = None
+) -> None:
+    # Threads only slow matrices this small, and would make the last digits depend on their number.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        solve(experiment, tracks, progress)
 
 
 @cache
@@ -108,4 +129,6 @@ def _checked_grid(log10_jtau: Iterable[float]) -> list[float]:
 
 
 def _frame(rows: Floats, sequence: Sequence, **labels: list[float] | list[int]) -> pd.DataFrame:
-    return pd.DataFrame({**labels, **dict(zip(error_columns(sequence.qubits), rows.T, strict=True))})
+    return pd.DataFrame(
+        {**labels, **dict(zip(error_columns(sequence.qubits), rows.T, strict=True))}
+    )

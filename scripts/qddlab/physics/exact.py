@@ -28,7 +28,9 @@ _PRIMES = 2
 _CACHED_WAITS_BYTES = 64 * 2**20
 
 
-def exact_orders(sequence: Sequence, *, progress: Callable[[float], object] | None = None) -> dict[str, int]:
+def exact_orders(
+    sequence: Sequence, *, progress: Callable[[float], object] | None = None
+) -> dict[str, int]:
     """The power of τ with which each error starts, for ideal pulses.
 
     `progress` is called now and then with the share of the current pass that is done.
@@ -37,12 +39,14 @@ def exact_orders(sequence: Sequence, *, progress: Callable[[float], object] | No
     >>> exact_orders(qddlab.qdd(3, 4))
     {'x': 4, 'y': 4, 'z': 5}
     """
-    # Only a first guess of how deep to look: twice the highest Uhrig order is seldom needed.
-    depth = max([m // 2 + 3 for length in sequence.lengths for _, m in length.sines], default=6)
+    # Only a first guess of how deep to look.
+    depth = sequence.highest_uhrig_order + 4
     while True:
         present = _non_zero_terms(sequence, depth, progress)[:, 1:]
         if present.any(axis=0).all():
-            return dict(zip(pauli.axes(sequence.qubits), present.argmax(axis=0).tolist(), strict=True))
+            return dict(
+                zip(pauli.axes(sequence.qubits), present.argmax(axis=0).tolist(), strict=True)
+            )
         if depth == modular.LONGEST_SUM:
             raise InputError(f"{sequence.name} has an order above {depth - 1}, which is the limit")
         depth = min(2 * depth, modular.LONGEST_SUM)
@@ -77,7 +81,9 @@ class _Expansion:
         self._fields = list(islice(usable, _PRIMES))
         primes = [prime for prime, _ in self._fields]
         self._modulus = np.array(primes, np.uint64).reshape(-1, 1, 1, 1)
-        pairs = [[modular.invertible_matrix(size, p, generator) for _ in range(depth)] for p in primes]
+        pairs = [
+            [modular.invertible_matrix(size, p, generator) for _ in range(depth)] for p in primes
+        ]
         frames = np.array(pairs, np.uint64).reshape(_PRIMES, depth, 2, size, size)
         self._frames, self._inverses = frames[:, :, 0], frames[:, :, 1]
         self._reciprocals = [[pow(k, -1, prime) for k in range(1, depth)] for prime in primes]

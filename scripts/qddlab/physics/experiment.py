@@ -38,7 +38,9 @@ class Experiment:
 
     def __post_init__(self) -> None:
         if self.norm not in NORMS:
-            raise InputError(f"the norm {self.norm!r} is unknown; {suggestion(str(self.norm), NORMS)}")
+            raise InputError(
+                f"the norm {self.norm!r} is unknown; {suggestion(str(self.norm), NORMS)}"
+            )
 
     def check(self, sequence: Sequence, grid: list[float]) -> None:
         """Refuse what cannot be simulated, before any work is done."""
@@ -59,7 +61,10 @@ class Experiment:
 
         results = {}
         for precision, propagators in self._propagators(sequences, log10_jtau, stretch):
-            size, indices = max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n)), groups[precision]
+            size, indices = (
+                max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n)),
+                groups[precision],
+            )
             for start in range(0, len(indices), size):
                 batch = indices[start : start + size]
                 rotations = [self._rotation_to_apply(requests[index][0]) for index in batch]
@@ -85,7 +90,9 @@ class Experiment:
         self, groups: dict[Precision, list[Sequence]], log10_jtau: float, stretch: float
     ) -> Iterator[tuple[Precision, Iterator[Matrix]]]:
         def prepared(precision: Precision) -> tuple[Matrix, tuple[int, int, int]]:
-            times = _times(self.pulses, log10_jtau, self.bath.J, self.bath.scale * stretch, precision)
+            times = _times(
+                self.pulses, log10_jtau, self.bath.J, self.bath.scale * stretch, precision
+            )
             return exact_sum(self.bath.scaled_terms, precision), times
 
         def real(sequence: Sequence, precision: Precision) -> Matrix:

@@ -93,7 +93,9 @@ class _Walker:
         phase = block.duration * to_float(max(asked), self._bits)
         count = interpolation.evaluations_needed(phase, self._precision, self._dimension)
         cost = len(block.segments) * (2 if block.segments[0].inner else 1)
-        if count is None or count * (cost + _PRODUCTS_PER_EVALUATION * len(asked)) >= cost * len(asked):
+        if count is None or count * (cost + _PRODUCTS_PER_EVALUATION * len(asked)) >= cost * len(
+            asked
+        ):
             return direct
 
         def reflect(value: Matrix) -> Matrix:

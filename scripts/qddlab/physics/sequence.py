@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from qddlab import limits
@@ -81,7 +82,9 @@ class Sequence:
 
     @classmethod
     def from_intervals(
-        cls, rows: Iterable[tuple[int | float | str | Fraction | Decimal, str | None]], name: str = "custom"
+        cls,
+        rows: Iterable[tuple[int | float | str | Fraction | Decimal, str | None]],
+        name: str = "custom",
     ) -> "Sequence":
         """Build from (interval, pulse) rows, in any unit of time.
 
@@ -164,7 +167,9 @@ class Sequence:
 
     @cached_property
     def longest_interval(self) -> float:
-        return max(float(s.length) * (s.inner.longest_interval if s.inner else 1) for s in self.steps)
+        return max(
+            float(s.length) * (s.inner.longest_interval if s.inner else 1) for s in self.steps
+        )
 
     @cached_property
     def interval_count(self) -> int:
@@ -180,6 +185,11 @@ class Sequence:
         """Every length that a step has, at any depth."""
         inner = {step.inner for step in self.steps if step.inner}
         return frozenset(step.length for step in self.steps).union(*(s.lengths for s in inner))
+
+    @cached_property
+    def highest_uhrig_order(self) -> int:
+        """For estimates of size. It is 1 if no interval is irrational."""
+        return max((m // 2 - 1 for length in self.lengths for _, m in length.sines), default=1)
 
     @cached_property
     def rotation(self) -> int:
@@ -206,6 +216,15 @@ class Sequence:
     def flat(self) -> list[tuple[Length, str]]:
         """Every (interval, pulse) in order. A pulse right after another has a zero interval."""
         return self._flat_cycle * self.repeats
+
+    def one_qubit_pulses(self, reader: str) -> tuple[list[Fraction], list[str]]:
+        """Each pulse's time as a share of the duration, and its axis, for a one-qubit `reader`."""
+        if self.qubits > 1:
+            raise InputError(f"{self.name} acts on {self.qubits} qubits; {reader} takes only one")
+        rows = self.flat()
+        times = list(accumulate(length.fixed(128) for length, _ in rows))
+        pulses = [(time, pulse) for time, (_, pulse) in zip(times, rows, strict=True) if pulse]
+        return [Fraction(time, times[-1]) for time, _ in pulses], [pulse for _, pulse in pulses]
 
     @cached_property
     def _flat_cycle(self) -> list[tuple[Length, str]]:

@@ -32,7 +32,9 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
     slots = _slots(_sample_cycles(sequence, 3), 1 << bits, bits)
     needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in _crowding(slots)]
     if model.clock:
-        needs = [(wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs]
+        needs = [
+            (wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs
+        ]
     return max(room / wait for wait, room in needs if wait)
 
 
@@ -65,7 +67,9 @@ def real_propagator(
     """The propagator in the laboratory frame; `times` are τ, the width and the clock's period."""
     bits = scalar_bits(precision)
     periodic = sequence.repeats > 3 and not (model.clock or model.is_random)
-    run = gaps_and_pulses(_sample_cycles(sequence, 3) if periodic else sequence, model, *times, bits)
+    run = gaps_and_pulses(
+        _sample_cycles(sequence, 3) if periodic else sequence, model, *times, bits
+    )
     if periodic:
         # The third cycle inserts one period into the run of two; further cycles insert more.
         two = gaps_and_pulses(_sample_cycles(sequence, 2), model, *times, bits)
@@ -132,4 +136,6 @@ def _on_clock(slots: list[Slot], clock: int) -> list[Slot]:
     if abs(tick(end) - end) <= end >> _SAME_TIME_BITS:
         end = tick(end)
     edges = [0, *(min(tick(time), end) for time in times), end]
-    return _merged([(b - a, axes) for (a, b), (_, axes) in zip(pairwise(edges), slots, strict=True)])
+    return _merged(
+        [(b - a, axes) for (a, b), (_, axes) in zip(pairwise(edges), slots, strict=True)]
+    )

@@ -1,0 +1,9 @@
+# Sequences side by side: snakemake compare --cores 2 --configfile config/compare.yaml
+compare:
+  sequences:
+    free: free
+    CPMG: cpmg
+    XY8: xy8
+    CDD 2: cdd(2)
+    QDD 3,4: qdd(3,4)
+    mine: config/mine.csv

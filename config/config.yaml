@@ -1,0 +1,71 @@
+# The paper's run. Every value here is the default, so you may delete what you do not change.
+# A set of values is a range {min, max, step}, a list, or one value.
+
+results: results  # folder for all outputs and the cache
+
+bath:
+  J: 1.0e-4  # ‖H_SB‖, the strength of the coupling
+  beta: 1.0e-6  # ‖H_B‖, the strength of the bath's own dynamics; 0 is allowed
+  qubits: 4  # spins in the random bath
+  seeds: 50  # random baths: a count (seeds 0 … n-1), a list or a range
+  weights: {x: 1, y: 1, z: 1}  # of each coupling; {x: 0, y: 0} is pure dephasing
+  per_pair: false  # draw couplings for each pair of spins; in the paper all pairs share them
+  system_qubits: 1  # above 1, only `compare` runs, with sequences on that many qubits
+  file: null  # your own bath, an .npz of B_I, B_x, B_y, B_z; it replaces all above but seeds
+
+grid:
+  N1: {min: 1, max: 10}  # inner order (Z pulses)
+  N2: {min: 1, max: 10}  # outer order (X pulses)
+  log10_Jtau: {min: -9, max: 2, step: 1}  # τ is the shortest interval
+
+norm: frobenius  # of the single-axis errors: frobenius or trace
+
+pulses:  # all zero: the paper's ideal pulses. Times are in the unit of 1/J, like τ.
+  flip_error: 0  # ε: every pulse turns by π(1 + ε)
+  tilt: 0  # radians by which every axis is off: X towards Y, Y towards Z, Z towards X
+  flip_noise: 0  # standard deviation of a further ε, drawn for each pulse from the seed
+  tilt_noise: 0  # the same for the tilt
+  width: 0  # duration of a pulse; intervals run from centre to centre
+  clock: 0  # pulse times are rounded to a multiple of this
+
+intermediate:  # errors part-way through QDD, for ideal pulses
+  log10_Jtau: -4  # the τ at which they are taken
+
+seeds_per_job: 1  # seeds in one `simulate` job; raise it on a cluster
+
+fit:
+  tolerance: 0.02  # a fit window grows while local slopes stay this close to the first
+  min_points: 3  # a shorter window gives no order
+
+figures:
+  dpi: 300  # of the PNG files
+  orders_shown: 6  # distance and intermediate figures show this many of the lowest N1 and N2
+
+extended:  # `snakemake extended`: QDD on every cell up to a higher order
+  enabled: false  # make it with plain `snakemake` too
+  max_order: 24  # largest N1 and N2
+  seeds: 2  # as bath.seeds
+
+exact:  # `snakemake exact`: exact orders beside the paper's formulas
+  enabled: false  # make it with plain `snakemake` too
+  max_order: 48  # largest N1 and N2
+
+nudd:  # `snakemake nudd`: the paper's conjecture on two-qubit NUDD
+  enabled: false  # make it with plain `snakemake` too
+  max_order: 4  # largest of each of the four nested orders
+  simulate: [[1, 1, 1, 1], [2, 2, 2, 2], [2, 2, 1, 3], [3, 4, 3, 4], [4, 4, 4, 4]]  # cases to confirm
+  log10_Jtau: {min: -12, max: -7, step: 1}  # their grid
+
+compare:  # `snakemake compare`; plain `snakemake` makes it too if a sequence is listed
+  sequences: {}  # name: family or CSV file, as in {echo: hahn, QDD: "qdd(3,4)", mine: mine.csv}
+  seeds: 5  # as bath.seeds
+  log10_JT: {min: -5, max: 2, step: 0.5}  # total times; grid.log10_Jtau gives the equal-τ curves
+
+robustness:  # `snakemake robustness`: QDD as one imperfection grows
+  enabled: false  # make it with plain `snakemake` too
+  imperfection: flip_error  # any key of `pulses`; the others keep their values
+  sizes: [0, 1.0e-10, 1.0e-8, 1.0e-6, 1.0e-4, 1.0e-2]  # its values
+  log10_Jtau: -3  # the one τ of the sweep
+  N1: {min: 1, max: 8}  # inner orders
+  N2: {min: 1, max: 8}  # outer orders
+  seeds: 3  # as bath.seeds

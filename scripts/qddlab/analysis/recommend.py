@@ -1,0 +1,110 @@
+"""Which sequence stores a qubit best for a given time, on given hardware."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations, product
+
+import numpy as np
+import pandas as pd
+
+from qddlab.analysis.averages import seed_mean
+from qddlab.errors import InputError
+from qddlab.physics import families, timeline
+from qddlab.physics.bath import Bath
+from qddlab.physics.curves import distance
+from qddlab.physics.pulses import PulseModel
+from qddlab.physics.sequence import Sequence
+
+MOST_PULSES = 100_000
+# A cycle that fits but for the rounding of doubles does fit.
+_SLACK = 1 + 1e-12
+# Counts of cycles that are tried fall by this factor.
+_LADDER = 3
+
+
+@dataclass(frozen=True)
+class Question:
+    """Times are in the unit of 1/J. Random pulse errors use the index of the bath as their seed."""
+
+    baths: tuple[Bath, ...]
+    pulses: PulseModel
+    shortest_interval: float
+    storage_time: float
+    pulse_budget: int = MOST_PULSES
+    max_order: int = 6
+
+    def __post_init__(self) -> None:
+        if self.storage_time < self.shortest_interval:
+            raise InputError(
+                f"the storage time, {self.storage_time:g}, is below the shortest interval, "
+                f"{self.shortest_interval:g}; lengthen it"
+            )
+
+
+def cycles(question: Question) -> list[Sequence]:
+    """One cycle of every candidate that fits, doing nothing first."""
+    orders = range(1, question.max_order + 1)
+    found = [families.free(), families.xy4(), families.xy8()]
+    found += [families.cpmg(axis) for axis in "XYZ"]
+    # UDD of order 2 is CPMG.
+    found += [
+        families.udd(n, axis)
+        for n in range(1, 2 * question.max_order + 1)
+        for axis in "XYZ"
+        if n != 2
+    ]
+    found += [families.cdd(level) for level in range(1, 5)]
+    found += [
+        families.qdd(*n, *axes) for n in product(orders, orders) for axes in permutations("ZXY", 2)
+    ]
+    return [cycle for cycle in found if _most_cycles(question, cycle)]
+
+
+def assess(question: Question, cycle: Sequence) -> pd.DataFrame:
+    """D on every bath, at the count of cycles that is best on the first. All fill the storage time."""
+
+    def log10_distance(sequence: Sequence, index: int) -> float:
+        bath, tau = question.baths[index], question.storage_time / sequence.duration
+        return distance(
+            sequence, bath, math.log10(bath.J * tau), replace(question.pulses, seed=index)
+        )
+
+    first = {count: log10_distance(cycle.repeated(count), 0) for count in _counts(question, cycle)}
+    count = min(first, key=lambda count: (first[count], count))
+    best = cycle.repeated(count)
+    others = [log10_distance(best, index) for index in range(1, len(question.baths))]
+    about = {"sequence": cycle.name, "cycles": count, "pulses": best.pulse_count}
+    tau = question.storage_time / best.duration
+    return pd.DataFrame(about | {"tau": tau, "log10_D": [first[count], *others]})
+
+
+def ranking(assessed: list[pd.DataFrame]) -> pd.DataFrame:
+    """Candidates by their mean D, with its least and greatest value over the baths."""
+    rows, keys = pd.concat(assessed, ignore_index=True), ["sequence", "cycles", "pulses", "tau"]
+    spread = rows.groupby(keys)["log10_D"].agg(log10_D_min="min", log10_D_max="max")
+    table = seed_mean(rows, keys).drop(columns="relative_se_D").join(spread, on=keys)
+    table = table.sort_values(["log10_D", "pulses", "sequence"], ignore_index=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table
+
+
+def _most_cycles(question: Question, cycle: Sequence) -> int:
+    if not cycle.pulse_count:
+        return 1
+
+    def fitting(sequence: Sequence) -> int:
+        tau = max(question.shortest_interval, timeline.shortest_tau(sequence, question.pulses))
+        return int(question.storage_time * _SLACK / (tau * cycle.duration))
+
+    # Where one cycle meets the next, pulses may need more room than within a cycle.
+    most = max(fitting(cycle.repeated(2)), min(1, fitting(cycle)))
+    return min(most, question.pulse_budget // cycle.pulse_count)
+
+
+def _counts(question: Question, cycle: Sequence) -> Iterator[int]:
+    """With imperfect pulses fewer cycles can be better than the most that fit."""
+    count = _most_cycles(question, cycle)
+    while count:
+        yield count
+        count //= _LADDER

@@ -1,0 +1,95 @@
+"""The QDD slope table, the paper's Tables I and II made from it, and its summary."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from qddlab.analysis import paper
+from qddlab.analysis.averages import seed_mean
+from qddlab.analysis.fits import FitRule, fit_orders, fit_table
+from qddlab.analysis.markup import markdown_table
+from qddlab.physics.exact import exact_orders
+from qddlab.physics.families import qdd
+
+TABLES = {"I": ("x", "y", "z"), "II": ("D",)}
+_LEGEND = (
+    "Measured slopes, rounded. Where the paper's formula differs it follows in brackets; "
+    "a dash marks an error that has no order (see slopes.csv)."
+)
+
+
+def slope_table(curves: pd.DataFrame, rule: FitRule, ideal_pulses: bool = True) -> pd.DataFrame:
+    """One row for each (N1, N2, measure), fitted to the mean over seeds."""
+    rows = []
+    for (n1, n2), curve in seed_mean(curves, ["N1", "N2", "log10_Jtau"]).groupby(["N1", "N2"]):
+        claimed = paper.qdd_orders(n1, n2)
+        for row in fit_orders(curve, exact_orders(qdd(n1, n2)), rule, ideal_pulses):
+            rows.append({"N1": n1, "N2": n2, **row, "paper": claimed[str(row["measure"])]})
+    return fit_table(rows, ["N1", "N2"], ["paper", "exact"])
+
+
+def exact_table(n1: int, n2_values: list[int]) -> pd.DataFrame:
+    """Exact orders beside the paper's formulas, for one inner order."""
+    rows = []
+    for n2 in n2_values:
+        exact, claimed = exact_orders(qdd(n1, n2)), paper.qdd_orders(n1, n2)
+        exact["D"] = min(exact.values())
+        rows += [(n1, n2, measure, order, claimed[measure]) for measure, order in exact.items()]
+    return pd.DataFrame(rows, columns=["N1", "N2", "measure", "exact", "paper"])
+
+
+def summary(slopes: pd.DataFrame) -> str:
+    """Each kind of exception on a line, then the count of orders that agree with the paper."""
+    lines = []
+    for kind, rows in slopes.groupby(slopes["status"].str.partition(":")[0]):
+        if kind != "ok":
+            first = rows.iloc[0]
+            lines.append(
+                f"{len(rows)} like ({first.N1},{first.N2}) {first.measure}, {first.status}"
+            )
+    agree = int((slopes["order"] == slopes["paper"]).sum())
+    return "\n".join([*lines, f"{agree} of {len(slopes)} orders agree with the paper."]) + "\n"
+
+
+def order_cell(order: object, expected: object, bold: Callable[[str], str], dash: str) -> str:
+    if pd.isna(order):
+        return dash
+    return str(order) if order == expected else bold(f"{order} ({expected})")
+
+
+def _grid(
+    slopes: pd.DataFrame, measure: str, bold: Callable[[str], str], dash: str
+) -> list[list[str]]:
+    """Rows by N1, columns by N2, each with its label first."""
+    own = slopes[slopes["measure"] == measure].sort_values(["N1", "N2"])
+    rows = [["", *map(str, own["N2"].unique())]]
+    for n1, row in own.groupby("N1"):
+        pairs = zip(row["order"], row["paper"], strict=True)
+        rows.append([str(n1), *(order_cell(*pair, bold, dash) for pair in pairs)])
+    return rows
+
+
+def markdown(slopes: pd.DataFrame, number: str) -> str:
+    parts = [f"# Table {number}\n\n{_LEGEND}\n"]
+    for measure in TABLES[number]:
+        rows = _grid(slopes, measure, "**{}**".format, "–")
+        rows[0][0] = "N1 \\ N2"
+        parts.append(f"## n_{measure}\n\n{markdown_table(rows)}")
+    return "\n".join(parts)
+
+
+def latex(slopes: pd.DataFrame, number: str) -> str:
+    """A `table*` that needs no package."""
+    lines = [r"\begin{table*}", r"\centering"]
+    for measure in TABLES[number]:
+        head, *body = _grid(slopes, measure, r"\textbf{{{}}}".format, "--")
+        head[0] = r"$N_1 \backslash N_2$"
+        lines += [
+            *([r"\scriptsize\setlength{\tabcolsep}{2.5pt}"] if len(head) > 16 else []),
+            rf"\begin{{tabular}}{{c|{'c' * (len(head) - 1)}}}",
+            rf"\multicolumn{{{len(head)}}}{{c}}{{$n_{measure}$}} \\ \hline",
+            " & ".join(head) + r" \\ \hline",
+            *(" & ".join(row) + r" \\" for row in body),
+            r"\end{tabular}\par\medskip",
+        ]
+    return "\n".join([*lines, rf"\caption{{{_LEGEND}}}", r"\end{table*}", ""])

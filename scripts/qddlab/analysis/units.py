@@ -1,0 +1,61 @@
+"""Laboratory units. Inside, times are in seconds and energies in radians per second."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+
+from qddlab.errors import InputError
+
+_NUMBER = r"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
+_TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "μs": -6, "ns": -9, "ps": -12}
+_PREFIX_EXPONENTS = {"": 0, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+
+
+def _split(text: str) -> tuple[Decimal, str] | None:
+    match = re.fullmatch(rf"{_NUMBER}\s*(\S*)", unicodedata.normalize("NFKC", text).strip())
+    return (Decimal(match[1]), match[2]) if match else None
+
+
+def seconds(text: str) -> float:
+    """
+    >>> seconds("20ns"), seconds("1.5 µs")
+    (2e-08, 1.5e-06)
+    """
+    if parts := _split(text):
+        number, unit = parts
+        if unit.lower() in _TIME_EXPONENTS or number == 0:
+            return float(number.scaleb(_TIME_EXPONENTS.get(unit.lower(), 0)))
+    raise InputError(f"{text!r} is not a time; write a number and s, ms, us, ns or ps, as in 20ns")
+
+
+def radians_per_second(text: str) -> float:
+    """An energy over ħ. A value in Hz is an energy over h, so it is multiplied by 2π.
+
+    >>> radians_per_second("1MHz") / math.tau, radians_per_second("3 Mrad/s")
+    (1000000.0, 3000000.0)
+    """
+    if parts := _split(text):
+        number, unit = parts
+        if unit == "mhz":
+            raise InputError(f"{text!r} could be mega or milli; write MHz or mHz")
+        if match := re.fullmatch(r"([mkKMGg]?)((?i:hz)|rad/s)", unit):
+            value = float(number.scaleb(_PREFIX_EXPONENTS[match[1]]))
+            return value if match[2] == "rad/s" else math.tau * value
+        if number == 0:
+            return 0.0
+    raise InputError(
+        f"{text!r} is not a frequency; write a number and Hz, kHz, MHz or GHz (multiplied by 2π), "
+        "or rad/s, krad/s, Mrad/s or Grad/s (taken as is)"
+    )
+
+
+def time_text(time: float) -> str:
+    """
+    >>> time_text(2.5e-8)
+    '25 ns'
+    """
+    for unit in ("s", "ms", "us", "ns"):
+        if time >= 0.9995 * 10.0 ** _TIME_EXPONENTS[unit]:
+            return f"{time / 10.0 ** _TIME_EXPONENTS[unit]:.4g} {unit}"
+    return f"{time * 1e12:.4g} ps"

@@ -1,0 +1,125 @@
+"""Error curves against Jτ: the paper's figures, and those of other sequences."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qddlab.analysis.averages import measure_columns, seed_mean
+from qddlab.figures.style import (
+    AXIS_STYLES,
+    TAU_LABEL,
+    legend_above,
+    panels,
+    plain,
+    plot_mean,
+    series_styles,
+)
+
+
+def draw_single_axis(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) -> None:
+    """E_x, E_y and E_z for one N2: a panel for each N1, with each fit's window and order."""
+    cells = seed_mean(curves, ["N1", "N2", "log10_Jtau"]).groupby(["N1", "N2"])
+    axes = panels(figure, len(cells), 5, 1.9 if len(cells) > 1 else 2.3, sharex=True, sharey=True)
+    fits = slopes.set_index(["N1", "N2", "measure"])
+    for ax, ((n1, n2), means) in zip(axes, cells, strict=True):
+        ax.set_title(f"$N_1 = {n1}$, $N_2 = {n2}$", pad=3)
+        for place, axis in enumerate("xyz"):
+            style, fit = AXIS_STYLES[axis], fits.loc[n1, n2, axis]
+            plot_mean(ax, means, "log10_Jtau", axis, label=f"$E_{axis}$", **style)
+            _mark_window(ax, fit, style["color"], place, 3)
+            corner = (0.97, 0.23 - 0.1 * place)
+            ax.text(
+                *corner,
+                _order_text(axis, fit),
+                transform=ax.transAxes,
+                ha="right",
+                size=8,
+                color=style["color"],
+            )
+    axes[0].plot([], [], color="0.5", lw=0.8, label="end of fit")
+    figure.supxlabel(TAU_LABEL, size=9)
+    figure.supylabel(r"$\log_{10} E_\mu$", size=9)
+    legend_above(figure, axes[0])
+
+
+def draw_distance(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) -> None:
+    """D for one N2: a line for each N1."""
+    cells = seed_mean(curves, ["N1", "N2", "log10_Jtau"]).groupby(["N1", "N2"])
+    (ax,) = panels(figure, 1, 1, 2.2)
+    fits = slopes.set_index(["N1", "N2", "measure"])
+    for place, (style, ((n1, n2), means)) in enumerate(
+        zip(series_styles(len(cells)), cells, strict=True)
+    ):
+        fit = fits.loc[n1, n2, "D"]
+        plot_mean(
+            ax, means, "log10_Jtau", "D", label=f"$N_1 = {n1}$, {_order_text('D', fit)}", **style
+        )
+        _mark_window(ax, fit, style["color"], place, len(cells))
+        ax.set_title(f"$N_2 = {n2}$", pad=3)
+    ax.set(xlabel=TAU_LABEL, ylabel=r"$\log_{10} D$")
+    ax.legend(loc="lower right", frameon=True, framealpha=0.9, edgecolor="none")
+
+
+def draw_intermediate(figure: Figure, errors: pd.DataFrame) -> None:
+    """The errors before each outer pulse for one N2: a panel for each N1."""
+    # An even N2 has no closing pulse, so its last two points are the same.
+    shown = errors[errors["j"] <= errors["N2"] + 1 + errors["N2"] % 2]
+    cells = seed_mean(shown, ["N1", "N2", "j"]).groupby(["N1", "N2"])
+    axes = panels(figure, len(cells), 3, 1.7 if len(cells) > 1 else 2.3, sharex=True, sharey=True)
+    for ax, ((n1, n2), means) in zip(axes, cells, strict=True):
+        ax.set_title(f"$N_1 = {n1}$, $N_2 = {n2}$", pad=3)
+        for axis in "xyz":
+            plot_mean(ax, means, "j", axis, label=f"$E_{axis}^{{(j)}}$", **AXIS_STYLES[axis])
+        ax.xaxis.set_major_locator(MaxNLocator(9, integer=True))
+    figure.supxlabel(f"$j$   (at {TAU_LABEL}$\\, = {errors['log10_Jtau'].iloc[0]:g}$)", size=9)
+    figure.supylabel(r"$\log_{10} E_\mu^{(j)}$", size=9)
+    legend_above(figure, axes[0])
+
+
+def draw_curve(figure: Figure, curve: pd.DataFrame, name: str) -> None:
+    """Every error of one sequence, and D."""
+    (ax,) = panels(figure, 1, 1, 2.3)
+    measures = list(measure_columns(curve))
+    for measure, style in zip(measures, series_styles(len(measures)), strict=True):
+        label = "$D$" if measure == "D" else f"$E_{{{measure}}}$"
+        plot_mean(ax, curve, "log10_Jtau", measure, label=label, **AXIS_STYLES.get(measure, style))
+    ax.set(xlabel=TAU_LABEL, ylabel=r"$\log_{10}$ error", title=plain(name))
+    legend_above(figure, ax)
+
+
+def draw_comparison(figure: Figure, curves: pd.DataFrame) -> None:
+    """Named sequences at equal shortest interval (top row) and at equal total time (bottom row)."""
+    measures = list(measure_columns(curves))
+    measures = measures if len(measures) == 4 else ["D"]
+    axes = panels(figure, 2 * len(measures), 4, 2.0 if len(measures) > 1 else 2.5)
+    names = list(curves["sequence"].unique())
+    timings = [
+        ("tau", "log10_Jtau", TAU_LABEL, r"equal $\tau$"),
+        ("T", "log10_JT", r"$\log_{10} JT$", "equal $T$"),
+    ]
+    for row, (equal, x, x_label, title) in enumerate(timings):
+        means = seed_mean(curves[curves["equal"] == equal], ["sequence", x])
+        for ax, measure in zip(axes[row * len(measures) :], measures, strict=False):
+            for name, style in zip(names, series_styles(len(names)), strict=True):
+                plot_mean(
+                    ax, means[means["sequence"] == name], x, measure, label=plain(name), **style
+                )
+            symbol = "D" if measure == "D" else f"E_{measure}"
+            ax.set(xlabel=x_label, ylabel=rf"$\log_{{10}} {symbol}$", title=title)
+    legend_above(figure, axes[-1])
+
+
+def _mark_window(ax: Axes, fit: pd.Series, color: object, place: int, places: int) -> None:
+    """A vertical line at the window's end, dashed out of phase so that coinciding ones all show."""
+    if pd.notna(fit["fit_max"]):
+        dashes = (4 * place, (4, 4 * (places - 1))) if places > 1 else "-"
+        ax.axvline(fit["fit_max"], color=color, lw=0.7, linestyle=dashes, alpha=0.75, zorder=1)
+
+
+def _order_text(measure: str, fit: pd.Series) -> str:
+    if pd.notna(fit["order"]):
+        return f"$n_{measure} = {int(fit['order'])}$"
+    return f"${measure}$: " + {"floor": "floor", "vanishing": "zero"}.get(
+        fit["status"].partition(":")[0], "no fit"
+    )

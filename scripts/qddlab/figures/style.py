@@ -1,0 +1,129 @@
+"""The look that all figures share, and saving them."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qddlab.errors import InputError
+from qddlab.files import StrPath, replacing
+
+# Inches, as in Physical Review.
+COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0
+TAU_LABEL = r"$\log_{10} J\tau$"
+FORMATS = ("pdf", "png", "svg")
+# The paper's line styles, in colours that colour-blind readers can tell apart.
+AXIS_STYLES: dict[str, dict[str, Any]] = {
+    "x": {"color": "#009E73", "linestyle": "-", "marker": "o"},
+    "y": {"color": "#D55E00", "linestyle": ":", "marker": "s"},
+    "z": {"color": "#000000", "linestyle": "--", "marker": "^"},
+    "D": {"color": "#0072B2", "linestyle": "-.", "marker": "D"},
+}
+_SETTINGS: dict[Any, Any] = {
+    **sns.axes_style("ticks"),
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.linewidth": 0.6,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 2.6,
+    "legend.frameon": False,
+    # Journals refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def drawing(paths: Iterable[StrPath], dpi: int = 300) -> Iterator[Figure]:
+    """Yield an empty figure, then save it to each path in the format of its suffix."""
+    targets = [Path(path) for path in paths]
+    for path in targets:
+        if path.suffix[1:].lower() not in FORMATS:
+            raise InputError(
+                f"the figure {path} has an unknown format; end it in .pdf, .png or .svg"
+            )
+    with mpl.rc_context(_SETTINGS):
+        figure = Figure(layout="constrained")
+        yield figure
+        for path in targets:
+            kind = path.suffix[1:].lower()
+            with replacing(path) as partial:
+                metadata = {"CreationDate": None} if kind == "pdf" else None
+                figure.savefig(partial, format=kind, dpi=dpi, metadata=metadata)
+            # One layout serves every format.
+            figure.set_layout_engine("none")
+
+
+def panels(
+    figure: Figure, count: int, most_columns: int, height: float, **shared: Any
+) -> list[Axes]:
+    """`count` panels in full rows; `height` is that of one row, in inches."""
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)
+    figure.set_size_inches(PAGE_WIDTH if columns > 1 else COLUMN_WIDTH, rows * height + 0.6)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return axes[:count]
+
+
+def series_styles(count: int) -> list[dict[str, Any]]:
+    colors = sns.color_palette("colorblind" if count <= 10 else "husl", count)
+    return [{"color": color, "marker": "os^Dv<>p"[i % 8]} for i, color in enumerate(colors)]
+
+
+def plot_mean(ax: Axes, means: pd.DataFrame, x: str, measure: str, **style: Any) -> None:
+    """One measure of a `seed_mean` table, with bars of one standard error if it has them."""
+    y = means["log10_D" if measure == "D" else f"log10_E_{measure}"].to_numpy()
+    if not np.isfinite(y).any():
+        style["label"] = f"{style.get('label', '')} (zero)"
+    y = np.where(np.isfinite(y), y, np.nan)
+    ax.plot(means[x], y, markevery=max(1, len(y) // 25), **style)
+    if (relative := means.get(f"relative_se_{measure}")) is not None and relative.any():
+        bars = [-np.log10(1 - relative.clip(upper=0.999)), np.log10(1 + relative)]
+        ax.errorbar(
+            means[x], y, bars, fmt="none", ecolor=style["color"], lw=0.6, capsize=1.5, capthick=0.5
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10], integer=True))
+
+
+def legend_above(figure: Figure, ax: Axes, title: str | None = None) -> None:
+    """The labels of `ax` in a strip above the panels."""
+    # Taken from the lines, since matplotlib's own search drops a label that starts with "_".
+    lines = [
+        line
+        for line in ax.get_lines()
+        if not str(line.get_label()).startswith(("_child", "_nolegend"))
+    ]
+    labels = [str(line.get_label()) for line in lines]
+    widest = 0.55 + 0.055 * max(min(len(label), 14 if "$" in label else 99) for label in labels)
+    columns = max(1, min(len(lines), int(figure.get_figwidth() / widest)))
+    figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(lines) / columns))
+    legend = figure.legend(
+        lines, ["" for _ in lines], loc="outside upper center", ncols=columns, title=title
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from matplotlib's mathematics."""
+    return " ".join(text.split()).replace("$", r"\$")

@@ -1,0 +1,61 @@
+"""Gathers a study's cached curves into its tables of curves."""
+
+import math
+import sys
+from collections.abc import Mapping
+
+import numpy as np
+
+from qddlab.jobs.cache import Pack
+from qddlab.jobs.simulator import Simulator
+from qddlab.jobs.storage import Columns, DamagedFile, read_curves, write_table
+from qddlab.jobs.studies import Run, Study
+from qddlab.jobs.workers import Workers
+
+
+def collect(study: Study, packs: list[list[Pack]], outputs: Mapping[str, str]) -> None:
+    """Write `curves` and, if it is among the outputs, `intermediate`. `packs` go with `study.runs`."""
+    parts = [_rows(run, own) for run, own in zip(study.runs, packs, strict=True)]
+    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    whole = table["j"] == 0
+    curves = {name: values[whole] for name, values in table.items() if name != "j"}
+    write_table(outputs["curves"], curves, study.settings())
+    if "intermediate" in outputs:
+        steps = {name: table[name][~whole] for name in [*curves, "j"]}
+        write_table(outputs["intermediate"], steps, study.settings())
+
+
+def _rows(run: Run, packs: list[Pack]) -> Columns:
+    """The run's rows in order of seed, under its labels."""
+    by_seed, wanted = {}, set(run.seeds)
+    for pack in packs:
+        columns = _read_or_remake(pack)
+        size = len(columns["seed"]) // len(pack.seeds)
+        for place, seed in enumerate(pack.seeds):
+            if seed in wanted:
+                own = slice(place * size, (place + 1) * size)
+                by_seed[seed] = {name: values[own] for name, values in columns.items()}
+    ordered = [by_seed[seed] for seed in run.seeds]
+    rows = {
+        name: np.concatenate([part[name] for part in ordered])
+        for name in ordered[0]
+        if name not in ("N1", "N2")
+    }
+    labels = {
+        name: np.full(len(rows["seed"]), value, object if isinstance(value, str) else None)
+        for name, value in run.labels.items()
+    }
+    table = labels | {name: rows.pop(name) for name in ("seed", "log10_Jtau")}
+    if "equal" in labels:
+        shift = math.log10(run.task.sequence.duration)
+        table["log10_JT"] = (table["log10_Jtau"] + shift).round(10) + 0.0
+    return table | rows
+
+
+def _read_or_remake(pack: Pack) -> Columns:
+    try:
+        return read_curves(pack.path, pack.task, pack.seeds)
+    except DamagedFile:
+        print(f"qddlab: the cached curve {pack.path} is damaged; remaking it", file=sys.stderr)
+    Simulator(Workers()).run(pack)
+    return read_curves(pack.path, pack.task, pack.seeds)

@@ -1,0 +1,92 @@
+"""Everything that a config asks for: its studies, and the cache files behind each."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+
+from qddlab import limits
+from qddlab.errors import InputError
+from qddlab.jobs import stamps
+from qddlab.jobs.cache import Cache, Pack
+from qddlab.jobs.config import Config
+from qddlab.jobs.studies import Study, all_studies
+from qddlab.jobs.tasks import Task, digest
+
+
+class Plan:
+    """Checks the enabled studies at once, and the others when they are asked for."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.studies = all_studies(config)
+        self.enabled = [study for study in self.studies.values() if study.enabled]
+        if not self.enabled:
+            raise InputError(
+                f"the bath couples to {self.studies['paper'].bath.system_qubits} system qubits, and the "
+                "paper's QDD protects one; list sequences for them under compare.sequences"
+            )
+        self.cache = Cache(config.results / "cache" / "curves", config.seeds_per_job)
+        self.stamps = {name: stamps.stamp_path(study) for name, study in self.studies.items()}
+        self._packs: dict[str, list[list[Pack]]] = {}
+        self._check_job_count(self.enabled)
+
+    @cached_property
+    def run_stamp(self) -> Path:
+        """A stamp of all the others. Every target needs it, so any change of setting starts a run."""
+        key = digest([path.name for path in self.stamps.values()])
+        return stamps.stamp_folder(self.config.results) / f"all-{key}.json"
+
+    def packs(self, name: str) -> list[list[Pack]]:
+        """The cache files of each of a study's runs."""
+        if name not in self._packs:
+            study = self.studies[name]
+            self._check_job_count([study])
+            if name == "extended" and self.studies["paper"].enabled:
+                # The paper's files come first, since they serve both.
+                self.packs("paper")
+            self._packs[name] = [self.cache.packs(run.task, run.seeds) for run in study.runs]
+        return self._packs[name]
+
+    def pack(self, folder: str, seeds: str) -> Pack:
+        """The job that these wildcards name."""
+        task = self._tasks.get(folder.partition("_at_")[0])
+        if task is None:
+            raise InputError(
+                f"the config no longer has the curve {folder}; it changed during the run, so run again"
+            )
+        return self.cache.pack(task if task.folder == folder else task.stored_in(folder), seeds)
+
+    def unused_files(self) -> list[Path]:
+        """Cached curves of no study that is enabled, or that has been run with this config."""
+        in_use = [
+            name
+            for name, study in self.studies.items()
+            if study.enabled or self.stamps[name].exists()
+        ]
+        used = {Path(pack.path) for name in in_use for packs in self.packs(name) for pack in packs}
+        return [path for path in self.cache.files() if path not in used]
+
+    @cached_property
+    def _tasks(self) -> dict[str, Task]:
+        tasks: dict[str, Task] = {}
+        for study in self.studies.values():
+            try:
+                tasks = {run.task.stem: run.task for run in study.runs} | tasks
+            except InputError:
+                continue  # Not enabled, or it would have been refused; so it has no jobs.
+        return tasks
+
+    def _check_job_count(self, studies: list[Study]) -> None:
+        runs = [run for study in studies for run in study.runs]
+        jobs = sum(math.ceil(len(run.seeds) / self.config.seeds_per_job) for run in runs)
+        if jobs > limits.JOBS:
+            raise InputError(
+                f"the config asks for {jobs:,} jobs; the limit is {limits.JOBS:,}, "
+                "so raise seeds_per_job, or use fewer seeds or orders"
+            )
+        rows = sum(len(run.seeds) * len(run.task.setting.grid) for run in runs)
+        if rows > limits.CURVE_ROWS:
+            raise InputError(
+                f"the config asks for {rows:,} points in all; the limit is {limits.CURVE_ROWS:,}, "
+                "so use fewer seeds, orders or values of log10_Jtau"
+            )

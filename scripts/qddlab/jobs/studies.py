@@ -1,0 +1,322 @@
+"""What each target of the workflow simulates and publishes, given the config."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qddlab import limits
+from qddlab.analysis.comparison import two_qubit_nudd
+from qddlab.errors import InputError
+from qddlab.jobs.config import Config
+from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task, engine_fingerprint
+from qddlab.physics import pauli
+from qddlab.physics.bath import axis_weights, check_dimension
+from qddlab.physics.experiment import check_qubits, check_timing
+from qddlab.physics.families import qdd
+from qddlab.physics.notation import parse_sequence
+from qddlab.physics.pulses import PulseModel
+from qddlab.physics.sequence import Sequence
+
+_QDD_TABLES = [
+    "slopes.csv",
+    "summary.txt",
+    "table_I.md",
+    "table_I.tex",
+    "table_II.md",
+    "table_II.tex",
+]
+
+
+class Run(NamedTuple):
+    """A task, its seeds, and the columns that label its rows in the study's table of curves."""
+
+    task: Task
+    seeds: tuple[int, ...]
+    labels: dict[str, Any]
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Name the config key in any refusal."""
+    try:
+        yield
+    except InputError as error:
+        named = str(error).startswith("config key")
+        raise InputError(str(error) if named else f"config key {key}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Study:
+    """A target. Subclasses say what is theirs; the results go to a folder of the study's name."""
+
+    name: str
+    config: Config
+    bath: RandomBath | FileBath
+
+    @property
+    def folder(self) -> Path:
+        return self.config.results / self.name
+
+    @property
+    def enabled(self) -> bool:
+        """Whether plain `snakemake` makes it."""
+        return bool(getattr(self.config, self.name).enabled)
+
+    @property
+    def outputs(self) -> list[str]:
+        """Every file that it publishes, relative to its folder."""
+        raise NotImplementedError
+
+    def own_settings(self) -> dict[str, Any]:
+        """What its outputs depend on, beside the bath, the norm, and the fit and figure settings."""
+        return {
+            self.name: getattr(self.config, self.name).model_dump(mode="json", exclude={"enabled"})
+        }
+
+    def settings(self) -> dict[str, Any]:
+        shared = self.config.model_dump(mode="json", include={"norm", "fit", "figures"})
+        return {
+            "engine": engine_fingerprint(),
+            "bath": self.bath.description(),
+            **shared,
+            **self.own_settings(),
+        }
+
+    def make_runs(self) -> list[Run]:
+        return []
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """The curves that it needs, all checked."""
+        with about(self.name if self.name != "paper" else "grid"):
+            runs = self.make_runs()
+            for run in runs:
+                _check(run.task)
+        return runs
+
+    def setting(self, grid: tuple[float, ...], pulses: PulseModel | None = None) -> Setting:
+        return Setting(self.bath, grid, self.config.norm, pulses or self.config.pulses.as_model())
+
+    def qdd_runs(
+        self, setting: Setting, cells: Any, seeds: tuple[int, ...], **labels: Any
+    ) -> list[Run]:
+        return [
+            Run(
+                Task(setting, qdd(*cell), cell=cell),
+                setting.useful_seeds(seeds),
+                labels | {"N1": cell[0], "N2": cell[1]},
+            )
+            for cell in cells
+        ]
+
+
+class Paper(Study):
+    """QDD over the grid: the paper's figures and tables."""
+
+    @property
+    def folder(self) -> Path:
+        return self.config.results
+
+    @property
+    def enabled(self) -> bool:
+        return self.bath.system_qubits == 1
+
+    @property
+    def has_intermediate(self) -> bool:
+        """The paper defines intermediate errors for ideal pulses only."""
+        return not self.config.pulses.as_model().imperfections
+
+    @property
+    def outputs(self) -> list[str]:
+        n2, shown = self.config.grid.N2, self.config.figures.orders_shown
+        kinds = {
+            "single_axis": n2,
+            "distance": n2[:shown],
+            "intermediate": n2[: shown * self.has_intermediate],
+        }
+        names = [f"{kind}_N2_{order}" for kind, orders in kinds.items() for order in orders]
+        tables = [f"tables/{name}" for name in _QDD_TABLES]
+        return [
+            "curves.parquet",
+            "intermediate.parquet",
+            *tables,
+            *_figures("orders", "sequence", *names),
+        ]
+
+    def own_settings(self) -> dict[str, Any]:
+        seeds = self.setting(self.config.grid.log10_Jtau).useful_seeds(self.config.bath.seeds)
+        return self.config.model_dump(mode="json", include={"grid", "pulses", "intermediate"}) | {
+            "seeds": list(seeds)
+        }
+
+    def make_runs(self) -> list[Run]:
+        grid = self.config.grid
+        runs = self.qdd_runs(
+            self.setting(grid.log10_Jtau), product(grid.N1, grid.N2), self.config.bath.seeds
+        )
+        at = self.config.intermediate.log10_Jtau if self.has_intermediate else None
+        return [run._replace(task=replace(run.task, intermediate_at=at)) for run in runs]
+
+
+class Extended(Study):
+    """QDD on every cell up to a higher order."""
+
+    @property
+    def outputs(self) -> list[str]:
+        return ["curves.parquet", *(f"tables/{name}" for name in _QDD_TABLES), *_figures("orders")]
+
+    def own_settings(self) -> dict[str, Any]:
+        return super().own_settings() | self.config.model_dump(
+            mode="json", include={"grid": {"log10_Jtau"}, "pulses": True}
+        )
+
+    def make_runs(self) -> list[Run]:
+        orders = range(1, self.config.extended.max_order + 1)
+        setting = self.setting(self.config.grid.log10_Jtau)
+        return self.qdd_runs(setting, product(orders, orders), self.config.extended.seeds)
+
+
+class Exact(Study):
+    """Exact orders of QDD beside the paper's formulas."""
+
+    @property
+    def outputs(self) -> list[str]:
+        return ["tables/orders.csv", "tables/summary.txt", *_figures("orders")]
+
+    def settings(self) -> dict[str, Any]:
+        return self.own_settings() | {"dpi": self.config.figures.dpi}
+
+
+class Nudd(Study):
+    """The paper's conjecture on two-qubit NUDD."""
+
+    # Three spins with their own couplings, and β = J, make every word of bath operators count.
+    BATH = RandomBath(J=1.0, beta=1.0, qubits=3, weights=(), per_pair=True, system_qubits=2)
+
+    @property
+    def outputs(self) -> list[str]:
+        return ["curves.parquet", "tables/orders.csv", "tables/simulated.csv", "tables/summary.txt"]
+
+    @cached_property
+    def sequences(self) -> dict[str, Sequence]:
+        return {(s := two_qubit_nudd(list(orders))).name: s for orders in self.config.nudd.simulate}
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"bath": self.BATH.description()}
+
+    def make_runs(self) -> list[Run]:
+        setting = Setting(self.BATH, self.config.nudd.log10_Jtau, self.config.norm, PulseModel())
+        return [
+            Run(Task(setting, s), (0,), {"sequence": name}) for name, s in self.sequences.items()
+        ]
+
+
+class Compare(Study):
+    """Named sequences, at equal shortest interval and at equal total time."""
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.config.compare.sequences)
+
+    @property
+    def outputs(self) -> list[str]:
+        return ["curves.parquet", "tables/orders.csv", "tables/orders.md", *_figures("comparison")]
+
+    @cached_property
+    def sequences(self) -> dict[str, Sequence]:
+        sequences = {}
+        for name, text in self.config.compare.sequences.items():
+            with about(f"compare.sequences.{name}"):
+                sequences[name] = parse_sequence(text)
+        return sequences
+
+    def own_settings(self) -> dict[str, Any]:
+        contents = [[name, sequence.key] for name, sequence in self.sequences.items()]
+        shared = self.config.model_dump(
+            mode="json", include={"grid": {"log10_Jtau"}, "pulses": True}
+        )
+        return super().own_settings() | shared | {"sequence_sha256": contents}
+
+    def make_runs(self) -> list[Run]:
+        if not self.sequences:
+            raise InputError(
+                "it lists no sequence; add some, as in sequences: {echo: hahn, mine: mine.csv}"
+            )
+        runs = []
+        for name, sequence in self.sequences.items():
+            shift = math.log10(sequence.duration)
+            at_equal_time = tuple(round(x - shift, 12) for x in self.config.compare.log10_JT)
+            for equal, grid in (("tau", self.config.grid.log10_Jtau), ("T", at_equal_time)):
+                setting = self.setting(grid)
+                seeds = setting.useful_seeds(self.config.compare.seeds)
+                runs.append(Run(Task(setting, sequence), seeds, {"sequence": name, "equal": equal}))
+        return runs
+
+
+class Robustness(Study):
+    """QDD at one τ, as one imperfection of the pulses grows."""
+
+    @property
+    def outputs(self) -> list[str]:
+        return [
+            "curves.parquet",
+            "tables/distance.csv",
+            "tables/summary.txt",
+            *_figures("robustness"),
+        ]
+
+    def own_settings(self) -> dict[str, Any]:
+        return super().own_settings() | self.config.model_dump(mode="json", include={"pulses"})
+
+    def make_runs(self) -> list[Run]:
+        sweep, runs = self.config.robustness, []
+        for size in sweep.sizes:
+            pulses = PulseModel(**self.config.pulses.model_dump() | {sweep.imperfection: size})
+            setting = self.setting((sweep.log10_Jtau,), pulses)
+            runs += self.qdd_runs(setting, product(sweep.N1, sweep.N2), sweep.seeds, size=size)
+        return runs
+
+
+def all_studies(config: Config) -> dict[str, Study]:
+    bath = _bath(config)
+    kinds = (Paper, Extended, Exact, Nudd, Compare, Robustness)
+    return {kind.__name__.lower(): kind(kind.__name__.lower(), config, bath) for kind in kinds}
+
+
+def _bath(config: Config) -> RandomBath | FileBath:
+    given = config.bath
+    if given.file:
+        with about("bath.file"):
+            return FileBath.at(given.file)
+    with about("bath.weights"):
+        factors = axis_weights(given.weights, given.system_qubits)
+    weights = tuple(zip(pauli.axes(given.system_qubits), factors, strict=True))
+    bath = RandomBath(
+        given.J, given.beta, given.qubits, weights, given.per_pair, given.system_qubits
+    )
+    with about("bath.qubits"):
+        check_dimension(2**bath.qubits, bath.system_qubits)
+    return bath
+
+
+def _figures(*names: str) -> list[str]:
+    return [f"figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png")]
+
+
+def _check(task: Task) -> None:
+    setting, sequence = task.setting, task.sequence
+    points = [*setting.grid, *([] if task.intermediate_at is None else [task.intermediate_at])]
+    check_qubits(sequence, setting.bath.system_qubits)
+    check_timing(sequence, setting.pulses, points, setting.bath.J, setting.bath.beta)
+    # A generous estimate, used only to refuse; the engine finds its own precision.
+    decades = (sequence.highest_uhrig_order + 2) * -min(points)
+    if decades * math.log2(10) > limits.PRECISION_BITS - 200:
+        raise InputError(
+            f"{sequence.name} at log10_Jtau = {min(points):g} has errors near 1e-{decades:.0f}, past "
+            f"the precision limit of {limits.PRECISION_BITS} bits; raise the smallest τ or lower the order"
+        )

@@ -1,0 +1,174 @@
+"""What decides the numbers of a curve, its identity in the cache, and computing it."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from qddlab.arithmetic.limbs import Floats
+from qddlab.errors import InputError
+from qddlab.physics.bath import Bath
+from qddlab.physics.curves import Request, simulate
+from qddlab.physics.experiment import Experiment
+from qddlab.physics.families import qdd
+from qddlab.physics.pulses import PulseModel
+from qddlab.physics.sequence import Sequence
+
+# Raise this with any change that alters numbers. `engine_fingerprint` is a net under it.
+ENGINE_VERSION = 1
+
+
+def digest(description: object) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@cache
+def engine_fingerprint() -> str:
+    """The engine's version, and a digest of what it answers to a few small questions.
+
+    So an edit to the engine, or a library that draws other random numbers, starts a new cache.
+    """
+    bath = Bath.random(0, qubits=2, per_pair=True)
+    pulses = PulseModel(flip_error=0.01, tilt_noise=0.01, width=1.0, clock=3.0)
+    results = [
+        *simulate(
+            Experiment(Bath.random(0, qubits=2), PulseModel(), "frobenius"),
+            [Request(qdd(1, 2), [-4, 0], -4)],
+        ),
+        *simulate(Experiment(bath, pulses, "trace"), [Request(qdd(1, 1), [-2])]),
+    ]
+    # Six decimals are far above what differs between processors.
+    return (
+        f"{ENGINE_VERSION}-{digest([rows.round(6).tolist() for pair in results for rows in pair])}"
+    )
+
+
+@dataclass(frozen=True)
+class RandomBath:
+    """The arguments of `Bath.random`, but for the seed."""
+
+    J: float
+    beta: float
+    qubits: int
+    weights: tuple[tuple[str, float], ...]
+    per_pair: bool
+    system_qubits: int
+
+    @property
+    def dimension(self) -> int:
+        """Of system and bath together."""
+        return 2 ** (self.qubits + self.system_qubits)
+
+    def description(self) -> dict[str, Any]:
+        return asdict(self) | {"weights": dict(self.weights)}
+
+    def build(self, seed: int) -> Bath:
+        return Bath.random(seed, **self.description())
+
+
+@dataclass(frozen=True)
+class FileBath:
+    """A user's bath, known by its content and not by its path."""
+
+    path: Path
+    content: str
+    J: float
+    beta: float
+    system_qubits: int
+    dimension: int
+
+    @staticmethod
+    def at(path: Path) -> "FileBath":
+        bath = Bath.load(path)
+        return FileBath(
+            path.absolute(), bath.key, bath.J, bath.beta, bath.system_qubits, bath.total_dimension
+        )
+
+    def description(self) -> dict[str, Any]:
+        return {"content_sha256": self.content}
+
+    def build(self, seed: int) -> Bath:
+        bath = Bath.load(self.path)
+        if bath.key != self.content:
+            raise InputError(f"the bath file {self.path} changed during the run; run again")
+        return bath
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that decides a curve but the sequence and the seed."""
+
+    bath: RandomBath | FileBath
+    grid: tuple[float, ...]
+    norm: str
+    pulses: PulseModel
+
+    def description(self) -> dict[str, Any]:
+        # Only imperfections that are on are named, so that a new kind keeps old caches valid.
+        return {
+            "engine": engine_fingerprint(),
+            "bath": self.bath.description(),
+            "log10_Jtau": list(self.grid),
+            "norm": self.norm,
+            "pulses": self.pulses.imperfections,
+        }
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.description())
+
+    def useful_seeds(self, seeds: tuple[int, ...]) -> tuple[int, ...]:
+        """With a bath file and no random pulse error, every seed would give the same curve."""
+        return seeds if isinstance(self.bath, RandomBath) or self.pulses.is_random else seeds[:1]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One sequence under one setting. Each seed gives it one curve."""
+
+    setting: Setting
+    sequence: Sequence
+    intermediate_at: float | None = None
+    #: (N1, N2), if this is the paper's QDD.
+    cell: tuple[int, int] | None = field(default=None, compare=False)
+
+    @cached_property
+    def stem(self) -> str:
+        """The name that it shares with the same task at another intermediate τ."""
+        name = "qdd_{}_{}".format(*self.cell) if self.cell else "sequence"
+        return f"{self.setting.key}/{name}-{self.sequence.key[:16]}"
+
+    @cached_property
+    def folder(self) -> str:
+        return self.stem + ("" if self.intermediate_at is None else f"_at_{self.intermediate_at!r}")
+
+    def stored_in(self, folder: str) -> "Task":
+        """The task with this stem that a folder of the cache holds."""
+        point = folder.partition("_at_")[2]
+        return replace(self, intermediate_at=float(point) if point else None)
+
+    @property
+    def row(self) -> tuple[str, Sequence]:
+        """Tasks of one row have the same inner block, and are quicker together."""
+        return self.setting.key, self.sequence.steps[0].inner or self.sequence
+
+    def description(self) -> dict[str, Any]:
+        sequence = {"sequence": self.sequence.name, "sequence_sha256": self.sequence.key}
+        return (
+            self.setting.description()
+            | sequence
+            | {"intermediate_log10_Jtau": self.intermediate_at}
+        )
+
+
+def simulate_row(tasks: list[Task], seed: int) -> list[tuple[Floats, Floats]]:
+    """The curve and the intermediate errors of each task, all of one setting."""
+    setting = tasks[0].setting
+    experiment = Experiment(
+        setting.bath.build(seed), replace(setting.pulses, seed=seed), setting.norm
+    )
+    return simulate(
+        experiment, [Request(t.sequence, list(setting.grid), t.intermediate_at) for t in tasks]
+    )

@@ -64,14 +64,13 @@ def fit_line(x: np.ndarray, y: np.ndarray, rule: FitRule, ideal_pulses: bool = T
     if count < rule.min_points:
         return Fit(no_line)
 
-    # Imported here because it takes most of a second, which `qddlab orders` need not pay.
-    from scipy.stats import linregress
-
-    line = linregress(x[:count], y[:count])
-    slope, order = float(line.slope), round(line.slope)
+    (slope, _), covariance = np.polyfit(x[:count] - x[0], y[:count] - y[0], 1, cov=True)
+    order = round(slope)
     if order < 1 or abs(slope - order) > _WHOLE_TOLERANCE:
         return Fit(no_line)
-    return Fit("ok", slope, float(line.stderr), order, float(x[0]), float(x[count - 1]))
+    return Fit(
+        "ok", float(slope), math.sqrt(covariance[0, 0]), order, float(x[0]), float(x[count - 1])
+    )
 
 
 def compared_with_exact(fit: Fit, exact: int, ideal_pulses: bool) -> Fit:

@@ -1,5 +1,6 @@
 """The store of curves: `<setting>/<sequence>/seeds_<seeds>.parquet`, named by all that decides them."""
 
+import contextlib
 import os
 import re
 from collections import defaultdict
@@ -70,6 +71,13 @@ class Cache:
 
     def files(self) -> list[Path]:
         return sorted(path for path in self.root.glob("*/*/*") if _FILE_NAME.fullmatch(path.name))
+
+    def remove(self, files: list[Path]) -> None:
+        for path in files:
+            path.unlink()
+            for folder in (path.parent, path.parent.parent):
+                with contextlib.suppress(OSError):  # not yet empty
+                    folder.rmdir()
 
     def _stored(self, task: Task) -> Iterator[Pack]:
         setting = task.setting.key

@@ -82,6 +82,10 @@ def _reals(value: Any, low: float, high: float, most: int) -> tuple[float, ...]:
     return tuple(sorted({_real(member, low, high) for member in _spread(value, most)}))
 
 
+def grid_points(value: Any) -> tuple[float, ...]:
+    return _reals(value, *limits.LOG10_JTAU, limits.GRID_POINTS)
+
+
 def _orders(value: Any) -> tuple[int, ...]:
     return tuple(sorted({_whole(n, 1, limits.ORDER) for n in _spread(value, 10 * limits.ORDER)}))
 
@@ -127,10 +131,7 @@ Orders = Annotated[tuple[int, ...], BeforeValidator(_orders)]
 Seeds = Annotated[tuple[int, ...], BeforeValidator(_seeds)]
 Order = Annotated[int, _between(1, limits.ORDER)]
 Point = Annotated[float, _between(*limits.LOG10_JTAU)]
-Points = Annotated[
-    tuple[float, ...],
-    BeforeValidator(lambda value: _reals(value, *limits.LOG10_JTAU, limits.GRID_POINTS)),
-]
+Points = Annotated[tuple[float, ...], BeforeValidator(grid_points)]
 Lowercase = BeforeValidator(
     lambda value: value.strip().lower() if isinstance(value, str) else value
 )

@@ -78,6 +78,13 @@ def parse_yaml(text: str, source: str) -> dict[str, Any]:
     return values or {}
 
 
+def parse_overrides(pairs: list[str]) -> dict[str, Any]:
+    """KEY=VALUE words, as Snakemake's `--config` takes them."""
+    if bad := [pair for pair in pairs if "=" not in pair]:
+        raise InputError(f"--config {bad[0]!r} has no value; write KEY=VALUE")
+    return parse_yaml("\n".join(pair.replace("=", ": ", 1) for pair in pairs), "--config")
+
+
 def _subsection(section: type[Section] | None, key: str) -> type[Section] | None:
     field = section.model_fields.get(key) if section else None
     kind = field.annotation if field else None

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
-from qddlab.files import StrPath
+from qddlab.files import StrPath, write_file
 from qddlab.physics import pauli
 from qddlab.physics.lengths import ONE, ZERO, Length
 
@@ -121,11 +121,16 @@ class Sequence:
 
         return read_sequence(path)
 
-    def save(self, path: StrPath, digits: int = 50) -> None:
-        """Write the CSV that `load` reads. Irrational intervals are rounded to `digits` digits."""
-        from qddlab.physics.sequence_csv import write_sequence
+    def save(self, path: StrPath, digits: int = 50, tau: float | str | Fraction = 1) -> None:
+        """Write the CSV that `load` reads, with `tau` as the shortest interval.
 
-        write_sequence(self, path, digits)
+        Irrational intervals are rounded to `digits` digits, which can lower the sequence's orders.
+        """
+        from qddlab.physics.sequence_csv import sequence_text
+
+        if not exact_interval(tau):
+            raise InputError("tau is 0; give the shortest interval")
+        write_file(path, sequence_text(self, digits, exact_interval(tau)))
 
     @classmethod
     def from_open_controls(cls, dds: Any) -> "Sequence":

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 import unicodedata
-from decimal import Context, Decimal
+from decimal import Context
 from fractions import Fraction
 from pathlib import Path
 
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
-from qddlab.files import StrPath, read_text, write_file
+from qddlab.files import StrPath, read_text
 from qddlab.physics.lengths import Length
 from qddlab.physics.sequence import Sequence, clean_pulse, exact_interval
 
@@ -31,22 +31,19 @@ def read_sequence(path: StrPath) -> Sequence:
         raise InputError(f"sequence file {path}: {error}") from None
 
 
-def sequence_text(sequence: Sequence, digits: int = 50) -> str:
+def sequence_text(sequence: Sequence, digits: int = 50, tau: Fraction = Fraction(1)) -> str:
     digits = whole_number("digits", digits, 1, 1000)
-    rows = [f"{length_text(length, digits)},{pulse}" for length, pulse in sequence.flat()]
-    return "\n".join([",".join(_COLUMNS), *rows, ""])
+    rows = sequence.flat()
+    texts = {length: _length_text(length, tau, digits) for length in {row[0] for row in rows}}
+    return "".join(["interval,pulse\n", *(f"{texts[length]},{pulse}\n" for length, pulse in rows)])
 
 
-def write_sequence(sequence: Sequence, path: StrPath, digits: int) -> None:
-    write_file(path, sequence_text(sequence, digits))
-
-
-def length_text(length: Length, digits: int) -> str:
+def _length_text(length: Length, tau: Fraction, digits: int) -> str:
     """A rational length exactly; an irrational one rounded to `digits` significant digits."""
-    if not length.sines:
-        return str(length.rational)
     bits, context = 4 * digits + 64, Context(prec=digits)
-    return f"{context.divide(Decimal(length.fixed(bits)), Decimal(1 << bits)).normalize(context):f}"
+    value = tau * (Fraction(length.fixed(bits), 1 << bits) if length.sines else length.rational)
+    rounded = context.divide(value.numerator, value.denominator).normalize(context)
+    return f"{rounded:f}" if length.sines or rounded == value else str(value)
 
 
 def _cells(text: str) -> tuple[str, list[tuple[int, str, str]]]:

@@ -1,0 +1,50 @@
+"""The command's entry point."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+
+import qddlab
+from qddlab.cli import project, recommend, sequences
+from qddlab.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    """Takes -9:2 and -1e-3 for values, where argparse would see unknown options."""
+
+    def __init__(self, *args, **kwargs) -> None:  # type: ignore[no-untyped-def]
+        super().__init__(*args, formatter_class=argparse.RawDescriptionHelpFormatter, **kwargs)
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="qddlab", description="Measure how well dynamical decoupling protects a qubit."
+    )
+    parser.add_argument("--version", action="version", version=f"qddlab {qddlab.__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for module in (sequences, recommend, project):
+        module.add_commands(commands)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv if argv is not None else sys.argv[1:] or ["--help"])
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            arguments.run(arguments)
+            sys.stdout.flush()
+        for warning in caught:
+            print(f"qddlab: warning: {warning.message}", file=sys.stderr)
+    except BrokenPipeError:
+        # As under `| head`. Python would try to flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"qddlab: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,64 @@
+"""Results as a readable table, CSV or JSON; and progress bars."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from qddlab.analysis.markup import csv_text
+from qddlab.files import write_file
+
+FORMATS = ("table", "csv", "json")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        choices=FORMATS,
+        help="default: from the suffix of FILE, or table",
+    )
+    parser.add_argument("-o", "--output", metavar="FILE", help="write here, not to the screen")
+
+
+def chosen_format(arguments: argparse.Namespace) -> str:
+    suffix = Path(arguments.output or "").suffix[1:].lower()
+    return str(arguments.format or (suffix if suffix in FORMATS else "table"))
+
+
+def emit(arguments: argparse.Namespace, table: pd.DataFrame, readable: str) -> None:
+    """Write `table` as CSV or JSON, or else `readable`."""
+    match chosen_format(arguments):
+        case "csv":
+            emit_text(arguments, csv_text(table))
+        case "json":
+            records = [
+                {key: _for_json(value) for key, value in row.items()}
+                for row in table.to_dict("records")
+            ]
+            emit_text(arguments, json.dumps(records, indent=1, allow_nan=False) + "\n")
+        case _:
+            emit_text(arguments, readable.rstrip("\n") + "\n")
+
+
+def emit_text(arguments: argparse.Namespace, text: str) -> None:
+    if arguments.output:
+        write_file(arguments.output, text)
+    else:
+        sys.stdout.write(text)
+
+
+def progress_bar(total: float, what: str) -> tqdm:
+    """A bar that appears only on a terminal, and only once the work has taken a second."""
+    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    return tqdm(total=total, desc=what, delay=1, disable=None, leave=False, bar_format=shape)
+
+
+def _for_json(value: Any) -> Any:
+    """JSON has no infinity, so a vanishing error is null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,76 @@
+"""`qddlab init` and `qddlab cache`: the folder in which the workflow runs."""
+
+import argparse
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from qddlab.errors import InputError
+from qddlab.jobs.template import copy_template
+
+
+def add_commands(commands: Any) -> None:
+    summary = "write a Snakefile, a commented config and profiles into a folder"
+    init = commands.add_parser(
+        "init", help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+    )
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), help="default: here")
+    init.set_defaults(run=_init)
+
+    cache = commands.add_parser(
+        "cache",
+        help="show the size of the cache of curves, or prune it",
+        description="Show the size of the cache. Run it where you run snakemake, with the same config.",
+    )
+    cache.add_argument(
+        "--prune", action="store_true", help="delete the curves that this config does not use"
+    )
+    cache.add_argument(
+        "--configfile",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="as for snakemake",
+    )
+    cache.add_argument(
+        "--config",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="as for snakemake",
+    )
+    cache.set_defaults(run=_cache)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    for path in copy_template(arguments.folder):
+        print(path)
+    print(
+        f"Edit {arguments.folder / 'config/config.yaml'} if you like, then run there: snakemake --cores 2"
+    )
+
+
+def _cache(arguments: argparse.Namespace) -> None:
+    # Imported here because the other commands should not wait for Pydantic and Arrow.
+    from qddlab.jobs import stamps
+    from qddlab.jobs.config_files import DEFAULT_FILE, load_config, parse_overrides
+    from qddlab.jobs.plan import Plan
+
+    if not (arguments.configfile or arguments.config or DEFAULT_FILE.exists()):
+        raise InputError(
+            f"there is no {DEFAULT_FILE} here; go to the workflow's folder, or give --configfile"
+        )
+    plan = Plan(load_config(arguments.configfile, parse_overrides(arguments.config)))
+    pruning = arguments.prune and plan.cache.root.is_dir()
+    with stamps.lock(plan.config.results) if pruning else contextlib.nullcontext():
+        unused = plan.unused_files()
+        print(f"{plan.cache.root}: {_size(plan.cache.files())}")
+        print(f"{'pruned' if arguments.prune else 'not used by this config'}: {_size(unused)}")
+        if pruning:
+            plan.cache.remove(unused)
+
+
+def _size(files: list[Path]) -> str:
+    return f"{len(files):,} files, {sum(path.stat().st_size for path in files) / 1e6:.2f} MB"

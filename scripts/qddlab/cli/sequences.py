@@ -1,0 +1,158 @@
+"""`qddlab orders`, `qddlab curve` and `qddlab sequence`: answers about single sequences."""
+
+import argparse
+from itertools import accumulate
+from typing import Any
+
+import pandas as pd
+
+from qddlab.analysis.fits import FitRule, fit_orders
+from qddlab.cli import options, output
+from qddlab.errors import InputError
+from qddlab.physics.curves import error_curve
+from qddlab.physics.exact import exact_orders
+from qddlab.physics.measures import NORMS
+from qddlab.physics.notation import FAMILIES, parse_sequence
+from qddlab.physics.sequence_csv import sequence_text
+
+_NOTATION = "\n".join(
+    [
+        "SEQUENCE is a CSV file with the columns interval,pulse, or a family:",
+        *(f"  {usage}" for _, usage in FAMILIES.values()),
+        "qdd:3,4 means qdd(3,4) and needs no quotes. Add *8 for eight cycles.",
+    ]
+)
+
+
+def add_commands(commands: Any) -> None:
+    def command(name: str, summary: str, example: str, run: Any, nargs: str | None = None) -> Any:
+        epilog = f"{_NOTATION}\n\nexample: qddlab {name} {example}"
+        parser = commands.add_parser(
+            name, help=summary, description=f"Show {summary}.", epilog=epilog
+        )
+        parser.add_argument("sequence", metavar="SEQUENCE", nargs=nargs, help="see below")
+        output.add_output(parser)
+        parser.set_defaults(run=run)
+        return parser
+
+    command(
+        "orders",
+        "the exact order of each error, on a generic bath",
+        "qdd:3,4 mine.csv",
+        _orders,
+        "+",
+    )
+
+    curve = command(
+        "curve",
+        "log10 of each error against log10 Jτ",
+        "qdd:3,4 --grid -6:0 --plot qdd.png",
+        _curve,
+    )
+    curve.add_argument(
+        "--grid",
+        type=options.checked(_grid),
+        default="-9:2",
+        help="values of log10 Jτ: MIN:MAX, MIN:MAX:STEP or A,B,C (default -9:2)",
+    )
+    curve.add_argument(
+        "--norm", type=str.lower, choices=NORMS, default=NORMS[0], help="default frobenius"
+    )
+    curve.add_argument("--plot", metavar="FILE", help="draw the curve too (.pdf, .png or .svg)")
+    bath = options.add_bath(curve, float, "‖H_SB‖ (default 1e-4)", "‖H_B‖ (default 1e-6)")
+    bath.add_argument(
+        "--seed", type=int, default=0, help="of the bath and of random pulse errors (default 0)"
+    )
+    options.add_pulses(curve, float, "in the unit of 1/J")
+
+    sequence = command(
+        "sequence", "the intervals and pulses, in units of τ", "udd:4 -o udd4.csv", _sequence
+    )
+    sequence.add_argument(
+        "--digits", type=int, default=50, help="of irrational intervals in CSV (default 50)"
+    )
+    sequence.add_argument(
+        "--plot", metavar="FILE", help="draw the sequence too (.pdf, .png or .svg)"
+    )
+
+
+def _grid(text: str) -> list[float]:
+    # Imported here because `qddlab orders` should not wait for Pydantic.
+    from qddlab.jobs.config import grid_points
+
+    ends = text.split(":")
+    if len(ends) > 3:
+        raise InputError(f"{text!r} has too many parts; write MIN:MAX:STEP")
+    return list(
+        grid_points(
+            dict(zip(("min", "max", "step"), ends, strict=False)) if ends[1:] else text.split(",")
+        )
+    )
+
+
+def _orders(arguments: argparse.Namespace) -> None:
+    rows = []
+    for sequence in map(parse_sequence, arguments.sequence):
+        with output.progress_bar(1, "expanding") as bar:
+            orders = exact_orders(sequence, progress=lambda share: bar.update(share - bar.n))
+        about = {
+            "sequence": sequence.name,
+            "pulses": sequence.pulse_count,
+            "duration": sequence.duration,
+        }
+        rows.append(
+            about | {f"n_{axis}": n for axis, n in orders.items()} | {"n_D": min(orders.values())}
+        )
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(
+            "the sequences act on different numbers of qubits; ask for each kind apart"
+        )
+    table = pd.DataFrame(rows)
+    output.emit(arguments, table, table.to_string(index=False, float_format="{:.6g}".format))
+
+
+def _curve(arguments: argparse.Namespace) -> None:
+    sequence, grid = parse_sequence(arguments.sequence), arguments.grid
+    (bath,) = options.baths(arguments, [arguments.seed], sequence.qubits)
+    pulses = options.pulses(arguments, arguments.seed)
+    with output.progress_bar(len(grid), "simulating") as bar:
+        curve = error_curve(
+            sequence, bath, grid, arguments.norm, pulses=pulses, progress=bar.update
+        )
+    readable = curve.to_string(
+        index=False, float_format="{:.8f}".format, formatters={"log10_Jtau": "{:g}".format}
+    )
+    if output.chosen_format(arguments) == "table" and len(grid) >= FitRule.min_points:
+        readable += "\n"
+        for fit in fit_orders(curve, exact_orders(sequence), FitRule(), not pulses.imperfections):
+            window = f"slope {fit['slope']:.3f} up to {fit['fit_max']:g}, " if fit["order"] else ""
+            readable += f"\n{fit['measure']}: {window}{fit['status']}"
+    output.emit(arguments, curve, readable)
+    if arguments.plot:
+        from qddlab.figures.curves import draw_curve
+        from qddlab.figures.style import drawing
+
+        with drawing([arguments.plot]) as figure:
+            draw_curve(figure, curve, sequence.name)
+
+
+def _sequence(arguments: argparse.Namespace) -> None:
+    sequence = parse_sequence(arguments.sequence)
+    if output.chosen_format(arguments) == "csv":
+        output.emit_text(arguments, sequence_text(sequence, arguments.digits))
+    else:
+        lengths, pulses = zip(*sequence.flat(), strict=True)
+        intervals = [length.fixed(80) / 2**80 for length in lengths]
+        table = pd.DataFrame(
+            {"interval": intervals, "pulse": pulses, "time": list(accumulate(intervals))}
+        )
+        title = f"{sequence.name}: {sequence.pulse_count} pulses in {sequence.duration:.10g} τ\n"
+        output.emit(
+            arguments, table, title + table.to_string(index=False, float_format="{:.10g}".format)
+        )
+    if arguments.plot:
+        from qddlab.figures.sequence import draw_sequence
+        from qddlab.figures.style import drawing
+
+        with drawing([arguments.plot]) as figure:
+            draw_sequence(figure, sequence)

@@ -28,6 +28,13 @@ def real_number(name: str, value: object, low: float, high: float) -> float:
     return number
 
 
+def require(name: str, value: object, kind: type, example: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} is {value!r:.60}; give a qddlab.{kind.__name__}, such as {example}"
+        )
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The cure for a misspelt word: the nearest known one, or else all of them.
 
@@ -35,7 +42,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     "did you mean 'beta'?"
     """
     by_lower = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.55)
     if near:
         return f"did you mean {by_lower[near[0]]!r}?"
     return "choose from " + ", ".join(by_lower.values())

@@ -15,7 +15,7 @@ rule simulate:
 rule record_settings:
     """The stamp from which a study's tables and figures descend."""
     output:
-        f"{lab.stamp_folder}/{{study,[a-z]+}}-{{digest,[0-9a-f]+}}.json",
+        f"{lab.stamp_folder}/{{study,[a-z]+}}-{{digests,[-0-9a-f]+}}.json",
     localrule: True
     run:
         lab.record(wildcards.study)

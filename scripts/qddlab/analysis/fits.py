@@ -15,7 +15,7 @@ _WHOLE_TOLERANCE = 0.05
 
 @dataclass(frozen=True)
 class FitRule:
-    """A window grows from the smallest τ while local slopes stay within `tolerance` of the first."""
+    """A window grows from the smallest τ while slopes stay within `tolerance` of the first."""
 
     tolerance: float = 0.02
     min_points: int = 3

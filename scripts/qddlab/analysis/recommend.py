@@ -62,7 +62,7 @@ def cycles(question: Question) -> list[Sequence]:
 
 
 def assess(question: Question, cycle: Sequence) -> pd.DataFrame:
-    """D on every bath, at the count of cycles that is best on the first. All fill the storage time."""
+    """D on every bath, for the count of cycles that fills the storage time best on the first."""
 
     def log10_distance(sequence: Sequence, index: int) -> float:
         bath, tau = question.baths[index], question.storage_time / sequence.duration

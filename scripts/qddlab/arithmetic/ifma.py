@@ -1,4 +1,4 @@
-"""The optional compiled kernel, `ifma.c`. Where it is absent or does not fit, BLAS does its work."""
+"""The optional compiled kernel, `ifma.c`. Where it is absent or does not fit, BLAS serves."""
 
 import ctypes
 import hashlib
@@ -96,7 +96,7 @@ def _loaded() -> ctypes.CDLL:
 
 def _address(array: np.ndarray) -> int:
     """Like `array.ctypes.data`, in a third of the time."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
 
 
 def _pointers(arrays: list[Floats]) -> ctypes.Array:

@@ -32,8 +32,8 @@ def fields(root_order: int, generator: random.Random) -> Iterator[tuple[int, int
                 ),
             )
     raise InputError(
-        f"the nested orders need roots of unity of order {root_order:,}, which too few primes below "
-        f"{PRIME_BOUND:,} have; use fewer distinct orders"
+        f"the nested orders need roots of unity of order {root_order:,}, which too few primes "
+        f"below {PRIME_BOUND:,} have; use fewer distinct orders"
     )
 
 

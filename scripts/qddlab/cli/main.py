@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+from typing import Any
 
 import qddlab
 from qddlab.cli import project, recommend, sequences
@@ -14,8 +15,8 @@ from qddlab.errors import InputError
 class _Parser(argparse.ArgumentParser):
     """Takes -9:2 and -1e-3 for values, where argparse would see unknown options."""
 
-    def __init__(self, *args, **kwargs) -> None:  # type: ignore[no-untyped-def]
-        super().__init__(*args, formatter_class=argparse.RawDescriptionHelpFormatter, **kwargs)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
 

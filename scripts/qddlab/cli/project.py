@@ -20,7 +20,7 @@ def add_commands(commands: Any) -> None:
     cache = commands.add_parser(
         "cache",
         help="show the size of the cache of curves, or prune it",
-        description="Show the size of the cache. Run it where you run snakemake, with the same config.",
+        description="Show the cache's size. Run it where you run snakemake, with the same config.",
     )
     cache.add_argument(
         "--prune", action="store_true", help="delete the curves that this config does not use"
@@ -47,9 +47,7 @@ def add_commands(commands: Any) -> None:
 def _init(arguments: argparse.Namespace) -> None:
     for path in copy_template(arguments.folder):
         print(path)
-    print(
-        f"Edit {arguments.folder / 'config/config.yaml'} if you like, then run there: snakemake --cores 2"
-    )
+    print("Edit config/config.yaml if you like, then run in that folder: snakemake --cores 2")
 
 
 def _cache(arguments: argparse.Namespace) -> None:

@@ -137,12 +137,12 @@ def _readable(question: recommend.Question, table: pd.DataFrame, top: int) -> st
             "greatest": shown["log10_D_max"].map(power),
         }
     )
-    bath = question.baths[0]
-    verdict = (
-        "\nEven the best leaves D above 0.1: no candidate protects the qubit this long."
-        * bool(table["log10_D"][0] > -1)
-    )
-    return (
-        f"J = {bath.J:.4g} rad/s, β = {bath.beta:.4g} rad/s; storing for {units.time_text(question.storage_time)}; "
-        f"{len(table)} candidates on {len(question.baths)} bath(s)\n{rows.to_string(index=False)}{verdict}"
-    )
+    bath, storage_time = question.baths[0], units.time_text(question.storage_time)
+    lines = [
+        f"J = {bath.J:.4g} rad/s, β = {bath.beta:.4g} rad/s; storing for {storage_time}; "
+        f"{len(table)} candidates on {len(question.baths)} bath(s)",
+        rows.to_string(index=False),
+    ]
+    if table["log10_D"][0] > -1:
+        lines.append("Even the best leaves D above 0.1: none protects the qubit this long.")
+    return "\n".join(lines)

@@ -1,5 +1,7 @@
 """Error curves against Jτ: the paper's figures, and those of other sequences."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,7 +29,6 @@ def draw_single_axis(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame)
         for place, axis in enumerate("xyz"):
             style, fit = AXIS_STYLES[axis], fits.loc[n1, n2, axis]
             plot_mean(ax, means, "log10_Jtau", axis, label=f"$E_{axis}$", **style)
-            _mark_window(ax, fit, style["color"], place, 3)
             corner = (0.97, 0.23 - 0.1 * place)
             ax.text(
                 *corner,
@@ -37,6 +38,9 @@ def draw_single_axis(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame)
                 size=8,
                 color=style["color"],
             )
+        _mark_windows(
+            ax, [(fits.loc[(n1, n2, a), "fit_max"], AXIS_STYLES[a]["color"]) for a in "xyz"]
+        )
     axes[0].plot([], [], color="0.5", lw=0.8, label="end of fit")
     figure.supxlabel(TAU_LABEL, size=9)
     figure.supylabel(r"$\log_{10} E_\mu$", size=9)
@@ -48,15 +52,15 @@ def draw_distance(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) ->
     cells = seed_mean(curves, ["N1", "N2", "log10_Jtau"]).groupby(["N1", "N2"])
     (ax,) = panels(figure, 1, 1, 2.2)
     fits = slopes.set_index(["N1", "N2", "measure"])
-    for place, (style, ((n1, n2), means)) in enumerate(
-        zip(series_styles(len(cells)), cells, strict=True)
-    ):
+    ends = []
+    for style, ((n1, n2), means) in zip(series_styles(len(cells)), cells, strict=True):
         fit = fits.loc[n1, n2, "D"]
         plot_mean(
             ax, means, "log10_Jtau", "D", label=f"$N_1 = {n1}$, {_order_text('D', fit)}", **style
         )
-        _mark_window(ax, fit, style["color"], place, len(cells))
+        ends.append((fit["fit_max"], style["color"]))
         ax.set_title(f"$N_2 = {n2}$", pad=3)
+    _mark_windows(ax, ends)
     ax.set(xlabel=TAU_LABEL, ylabel=r"$\log_{10} D$")
     ax.legend(loc="lower right", frameon=True, framealpha=0.9, edgecolor="none")
 
@@ -110,11 +114,13 @@ def draw_comparison(figure: Figure, curves: pd.DataFrame) -> None:
     legend_above(figure, axes[-1])
 
 
-def _mark_window(ax: Axes, fit: pd.Series, color: object, place: int, places: int) -> None:
-    """A vertical line at the window's end, dashed out of phase so that coinciding ones all show."""
-    if pd.notna(fit["fit_max"]):
-        dashes = (4 * place, (4, 4 * (places - 1))) if places > 1 else "-"
-        ax.axvline(fit["fit_max"], color=color, lw=0.7, linestyle=dashes, alpha=0.75, zorder=1)
+def _mark_windows(ax: Axes, ends: list[tuple[float, Any]]) -> None:
+    """A vertical line at the end of each fit. Where several coincide, their colours alternate."""
+    for end in {end for end, _ in ends if pd.notna(end)}:
+        colors = [color for own, color in ends if own == end]
+        for place, color in enumerate(colors):
+            dashes = (5 * place, (5, 5 * (len(colors) - 1))) if len(colors) > 1 else "-"
+            ax.axvline(end, color=color, lw=0.6, linestyle=dashes, alpha=0.7, zorder=1)
 
 
 def _order_text(measure: str, fit: pd.Series) -> str:

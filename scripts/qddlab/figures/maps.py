@@ -44,7 +44,7 @@ def draw_orders(figure: Figure, table: pd.DataFrame, column: str) -> None:
 def draw_robustness(
     figure: Figure, table: pd.DataFrame, imperfection: str, log10_jtau: float
 ) -> None:
-    """Above: the least D at each pulse count. Below: D over (N1, N2) for each size, the best outlined."""
+    """Above: the least D at each pulse count. Below: D over (N1, N2) for each size."""
     sizes = table.groupby("size")
     columns = min(3, len(sizes))
     rows = -(-len(sizes) // columns)

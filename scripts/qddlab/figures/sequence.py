@@ -1,7 +1,5 @@
 """A drawing of a sequence: its pulses in time, and the sign with which each coupling acts."""
 
-from itertools import accumulate
-
 import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
@@ -20,7 +18,8 @@ def draw_sequence(figure: Figure, sequence: Sequence) -> None:
             f"{_MOST_PULSES:,}, so draw one cycle or a lower order"
         )
     rows = sequence.flat()
-    times = list(accumulate(float(length) for length, _ in rows))
+    times = np.cumsum([float(length) for length, _ in rows])
+    lasting = np.array([bool(length) for length, _ in rows])
     figure.set_size_inches(PAGE_WIDTH, 0.8 + 1.7 * sequence.qubits)
     axes = figure.subplots(2 * sequence.qubits, sharex=True, height_ratios=[2, 3] * sequence.qubits)
     for qubit, (top, bottom) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
@@ -29,7 +28,7 @@ def draw_sequence(figure: Figure, sequence: Sequence) -> None:
         for lane, axis in enumerate(lanes):
             top.axhline(lane, color="0.8", lw=0.5)
             top.vlines(
-                np.array(times)[letters == axis],
+                times[letters == axis],
                 lane,
                 lane + 0.8,
                 AXIS_STYLES[axis]["color"],
@@ -39,7 +38,7 @@ def draw_sequence(figure: Figure, sequence: Sequence) -> None:
         for lane, axis in enumerate("zyx"):
             # A pulse flips the sign of every coupling that it anticommutes with.
             signs = np.cumprod([1, *np.where((letters == axis) | (letters == "i"), 1, -1)])[:-1]
-            color, edges = AXIS_STYLES[axis]["color"], [0, *times]
+            color, edges, signs = AXIS_STYLES[axis]["color"], [0, *times[lasting]], signs[lasting]
             bottom.stairs(
                 lane + 0.35 * signs, edges, baseline=lane, fill=True, color=color, alpha=0.2, lw=0
             )

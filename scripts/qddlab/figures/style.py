@@ -1,6 +1,7 @@
 """The look that all figures share, and saving them."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,7 +24,14 @@ TAU_LABEL = r"$\log_{10} J\tau$"
 FORMATS = ("pdf", "png", "svg")
 # The paper's line styles, in colours that colour-blind readers can tell apart.
 AXIS_STYLES: dict[str, dict[str, Any]] = {
-    "x": {"color": "#009E73", "linestyle": "-", "marker": "o"},
+    "x": {
+        "color": "#009E73",
+        "linestyle": "-",
+        "marker": "o",
+        "markersize": 4.2,
+        "mfc": "none",
+        "mew": 0.7,
+    },
     "y": {"color": "#D55E00", "linestyle": ":", "marker": "s"},
     "z": {"color": "#000000", "linestyle": "--", "marker": "^"},
     "D": {"color": "#0072B2", "linestyle": "-.", "marker": "D"},
@@ -114,7 +122,7 @@ def legend_above(figure: Figure, ax: Axes, title: str | None = None) -> None:
         if not str(line.get_label()).startswith(("_child", "_nolegend"))
     ]
     labels = [str(line.get_label()) for line in lines]
-    widest = 0.55 + 0.055 * max(min(len(label), 14 if "$" in label else 99) for label in labels)
+    widest = 0.55 + 0.055 * max(len(re.sub(r"\\[a-z]+|[$_^{}]", "", label)) for label in labels)
     columns = max(1, min(len(lines), int(figure.get_figwidth() / widest)))
     figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(lines) / columns))
     legend = figure.legend(

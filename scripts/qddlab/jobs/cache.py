@@ -1,4 +1,7 @@
-"""The store of curves: `<setting>/<sequence>/seeds_<seeds>.parquet`, named by all that decides them."""
+"""The store of curves: `<setting>/<sequence>/seeds_<seeds>.parquet`.
+
+The folders are named by digests of all that decides the numbers.
+"""
 
 import contextlib
 import os

@@ -14,7 +14,7 @@ from qddlab.jobs.workers import Workers
 
 
 def collect(study: Study, packs: list[list[Pack]], outputs: Mapping[str, str]) -> None:
-    """Write `curves` and, if it is among the outputs, `intermediate`. `packs` go with `study.runs`."""
+    """Write `curves`, and `intermediate` if it is an output. `packs` go with `study.runs`."""
     parts = [_rows(run, own) for run, own in zip(study.runs, packs, strict=True)]
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     whole = table["j"] == 0

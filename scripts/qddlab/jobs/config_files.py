@@ -67,7 +67,8 @@ def parse_yaml(text: str, source: str) -> dict[str, Any]:
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "somewhere"
         raise InputError(
-            f"{source}, {line}: {error.problem}; indent with spaces, and put a space after each colon"
+            f"{source}, {line}: {error.problem}; "
+            "indent with spaces, and put a space after each colon"
         ) from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{source} is not YAML text; save it as plain UTF-8") from None
@@ -107,7 +108,7 @@ def _merged(base: Any, layer: Any, section: type[Section] | None) -> Any:
         return layer
     merged, spellings = dict(base), {str(key).lower(): key for key in base}
     for typed, value in layer.items():
-        key = spellings.get(str(typed).strip().lower(), typed)
+        key = spellings.get(str(typed).strip().lower(), str(typed))
         merged[key] = _merged(merged.get(key), value, _subsection(section, key))
     return merged
 
@@ -121,5 +122,6 @@ def _message(error: Any) -> str:
     elif error["type"].startswith("bool"):
         reason = f"the value is {error['input']!r}; give true or false"
     else:
-        reason = f"the value is {str(error['input'])[:80]!r}; {error['msg'][0].lower()}{error['msg'][1:]}"
+        cure = error["msg"].replace("Input should be", "give")
+        reason = f"the value is {str(error['input'])[:80]!r}; {cure}"
     return f"config{' key ' + key if key else ''}: {reason}"

@@ -10,7 +10,7 @@ from qddlab.jobs import stamps
 from qddlab.jobs.cache import Cache, Pack
 from qddlab.jobs.config import Config
 from qddlab.jobs.studies import Study, all_studies
-from qddlab.jobs.tasks import Task, digest
+from qddlab.jobs.tasks import Task
 
 
 class Plan:
@@ -22,19 +22,14 @@ class Plan:
         self.enabled = [study for study in self.studies.values() if study.enabled]
         if not self.enabled:
             raise InputError(
-                f"the bath couples to {self.studies['paper'].bath.system_qubits} system qubits, and the "
+                "the bath couples to several system qubits, and the "
                 "paper's QDD protects one; list sequences for them under compare.sequences"
             )
         self.cache = Cache(config.results / "cache" / "curves", config.seeds_per_job)
         self.stamps = {name: stamps.stamp_path(study) for name, study in self.studies.items()}
+        self.run_stamp = stamps.run_stamp_path(config.results, self.stamps.values())
         self._packs: dict[str, list[list[Pack]]] = {}
         self._check_job_count(self.enabled)
-
-    @cached_property
-    def run_stamp(self) -> Path:
-        """A stamp of all the others. Every target needs it, so any change of setting starts a run."""
-        key = digest([path.name for path in self.stamps.values()])
-        return stamps.stamp_folder(self.config.results) / f"all-{key}.json"
 
     def packs(self, name: str) -> list[list[Pack]]:
         """The cache files of each of a study's runs."""
@@ -52,7 +47,7 @@ class Plan:
         task = self._tasks.get(folder.partition("_at_")[0])
         if task is None:
             raise InputError(
-                f"the config no longer has the curve {folder}; it changed during the run, so run again"
+                f"the config changed during the run, and no longer has {folder}; run again"
             )
         return self.cache.pack(task if task.folder == folder else task.stored_in(folder), seeds)
 
@@ -61,7 +56,7 @@ class Plan:
         in_use = [
             name
             for name, study in self.studies.items()
-            if study.enabled or self.stamps[name].exists()
+            if study.enabled or stamps.same_settings(self.stamps[name])
         ]
         used = {Path(pack.path) for name in in_use for packs in self.packs(name) for pack in packs}
         return [path for path in self.cache.files() if path not in used]

@@ -81,7 +81,8 @@ def tabulate_comparison(study: Compare) -> None:
 def tabulate_robustness(study: Study) -> None:
     table, name = robustness.distance_table(_curves(study)), study.config.robustness.imperfection
     lines = [
-        f"{name} = {row.size:g}: qdd({row.N1},{row.N2}) is best, with {row.pulses} pulses and log10 D = {row.log10_D:.2f}\n"
+        f"{name} = {row.size:g}: qdd({row.N1},{row.N2}) is best, "
+        f"with {row.pulses} pulses and log10 D = {row.log10_D:.2f}\n"
         for row in table[table["best"]].itertuples()
     ]
     _write(study, "distance.csv", table)

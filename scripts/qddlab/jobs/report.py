@@ -1,4 +1,4 @@
-"""The text of `snakemake --report`'s first page: tables, settings and versions, as they were run."""
+"""The text of `snakemake --report`'s first page: tables, settings and versions, as run."""
 
 import json
 import textwrap
@@ -7,6 +7,7 @@ import yaml
 
 from qddlab.jobs.cache import seeds_text
 from qddlab.jobs.plan import Plan
+from qddlab.jobs.stamps import same_settings
 
 _SHOWN_TABLES = (
     "tables/summary.txt",
@@ -25,9 +26,9 @@ class ReportText:
     def __str__(self) -> str:
         sections, versions = [], {}
         for name, study in self._plan.studies.items():
-            if not self._plan.stamps[name].exists():
+            if not (found := same_settings(self._plan.stamps[name])):
                 continue
-            record = json.loads(self._plan.stamps[name].read_bytes())
+            record = json.loads(found[0].read_bytes())
             versions = record["versions"]
             paths = [study.folder / table for table in _SHOWN_TABLES if table in study.outputs]
             tables = [path.read_text("utf-8") for path in paths if path.exists()]

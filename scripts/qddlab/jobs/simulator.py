@@ -1,4 +1,4 @@
-"""Runs `simulate` jobs. The first job of a row has the whole row computed, and the rest only collect."""
+"""Runs `simulate` jobs. The first job of a row has all of it computed; the rest collect."""
 
 import threading
 from collections import defaultdict

@@ -1,7 +1,7 @@
 """Keeps published tables and figures true to the config.
 
-A study's outputs descend from its stamp, a file named by a digest of the study's settings that
-lists those outputs. A run first deletes every other stamp with the outputs that it lists.
+A study's outputs descend from its stamp, `<study>-<settings digest>-<source digest>.json`, which
+lists them. A run first deletes the stamps of other settings, with the outputs that they list.
 """
 
 import fcntl
@@ -9,6 +9,7 @@ import hashlib
 import json
 import platform
 import re
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -37,8 +38,19 @@ def stamp_folder(results: Path) -> Path:
 
 
 def stamp_path(study: Study) -> Path:
-    key = digest([study.settings(), _source_digest()])
-    return stamp_folder(study.config.results) / f"{study.name}-{key}.json"
+    name = f"{study.name}-{digest(study.settings())}-{_source_digest()}.json"
+    return stamp_folder(study.config.results) / name
+
+
+def run_stamp_path(results: Path, study_stamps: Iterable[Path]) -> Path:
+    """A stamp of all the others. Every target needs it, so any change of setting starts a run."""
+    key = digest([path.name for path in study_stamps])
+    return stamp_folder(results) / f"all-{key}-{_source_digest()}.json"
+
+
+def same_settings(stamp: Path) -> list[Path]:
+    """The stamps on disk with this one's settings, by whichever version of the source."""
+    return list(stamp.parent.glob(f"{stamp.name.rpartition('-')[0]}-*.json"))
 
 
 def write_stamp(study: Study) -> None:
@@ -49,12 +61,16 @@ def write_stamp(study: Study) -> None:
         "versions": versions | {name: version(name) for name in _LIBRARIES},
         "outputs": [str(folder / name) for name in study.outputs],
     }
+    earlier = set(same_settings(stamp_path(study))) - {stamp_path(study)}
     write_file(stamp_path(study), json.dumps(record, indent=1))
+    for stamp in earlier:
+        stamp.unlink()
 
 
-def remove_outdated(results: Path, current: set[Path]) -> None:
-    """Delete what other settings published, and what a killed run left half written."""
-    for stamp in set(stamp_folder(results).glob("*.json")) - current:
+def remove_outdated(results: Path, current: Iterable[Path]) -> None:
+    """Delete what other settings published."""
+    kept = {path for stamp in current for path in same_settings(stamp)}
+    for stamp in set(stamp_folder(results).glob("*.json")) - kept:
         try:
             outputs = json.loads(stamp.read_bytes())["outputs"]
         except (ValueError, KeyError):
@@ -63,14 +79,19 @@ def remove_outdated(results: Path, current: set[Path]) -> None:
             if not Path(name).is_absolute() and ".." not in Path(name).parts:
                 (results / name).unlink(missing_ok=True)
         stamp.unlink()
-    for pattern in ("", "*/", "*/*/", "cache/curves/*/*/"):
-        for path in results.glob(f"{pattern}.*{PARTIAL_SUFFIX}"):
+
+
+def remove_partial_files(results: Path, studies: Iterable[Study]) -> None:
+    """Delete what a killed run left half written."""
+    folders = {(study.folder / name).parent for study in studies for name in study.outputs}
+    for folder in [*folders, stamp_folder(results), *results.glob("cache/curves/*/*")]:
+        for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
             if re.fullmatch(r"\.[0-9a-f]{32}", path.stem):
                 path.unlink(missing_ok=True)
 
 
 def lock(results: Path) -> IO[str]:
-    """Hold the results folder until the file is closed. Unlike Snakemake's lock, it dies with us."""
+    """Hold the results folder until the file is closed, or the process dies."""
     (results / "cache").mkdir(parents=True, exist_ok=True)
     file = (results / "cache" / "lock").open("a")
     try:
@@ -89,4 +110,4 @@ def lock(results: Path) -> IO[str]:
 def _source_digest() -> str:
     """Tables and figures are cheap, so any change to the package redoes them."""
     files = sorted(Path(qddlab.__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]

@@ -39,17 +39,18 @@ def write_table(path: StrPath, columns: Mapping[str, np.ndarray], settings: obje
 
 def read_table(path: StrPath) -> tuple[Columns, Any]:
     """The columns of a file that qddlab wrote, and its settings."""
-    data = Path(path).read_bytes()
+    data, version = Path(path).read_bytes(), FORMAT_VERSION
     try:
         table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
         metadata = {
             key.decode(): value.decode() for key, value in (table.schema.metadata or {}).items()
         }
-        version, settings = int(metadata["qddlab.format_version"]), metadata["qddlab.settings"]
+        version = int(metadata["qddlab.format_version"])
+        settings = metadata["qddlab.settings"]
         columns = {name: table[name].to_numpy() for name in table.column_names}
         intact = metadata["qddlab.checksum"] == _checksum(columns, settings)
     except (pa.ArrowException, OSError, KeyError, ValueError):
-        version, intact = FORMAT_VERSION, False
+        intact = False
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a newer qddlab; upgrade to read it")
     if not intact:

@@ -73,7 +73,7 @@ class Study:
         raise NotImplementedError
 
     def own_settings(self) -> dict[str, Any]:
-        """What its outputs depend on, beside the bath, the norm, and the fit and figure settings."""
+        """What its outputs depend on, beside the bath, the norm, `fit` and `figures`."""
         return {
             self.name: getattr(self.config, self.name).model_dump(mode="json", exclude={"enabled"})
         }
@@ -276,7 +276,8 @@ class Robustness(Study):
     def make_runs(self) -> list[Run]:
         sweep, runs = self.config.robustness, []
         for size in sweep.sizes:
-            pulses = PulseModel(**self.config.pulses.model_dump() | {sweep.imperfection: size})
+            change: dict[str, Any] = {sweep.imperfection: size}
+            pulses = replace(self.config.pulses.as_model(), **change)
             setting = self.setting((sweep.log10_Jtau,), pulses)
             runs += self.qdd_runs(setting, product(sweep.N1, sweep.N2), sweep.seeds, size=size)
         return runs
@@ -317,6 +318,7 @@ def _check(task: Task) -> None:
     decades = (sequence.highest_uhrig_order + 2) * -min(points)
     if decades * math.log2(10) > limits.PRECISION_BITS - 200:
         raise InputError(
-            f"{sequence.name} at log10_Jtau = {min(points):g} has errors near 1e-{decades:.0f}, past "
-            f"the precision limit of {limits.PRECISION_BITS} bits; raise the smallest τ or lower the order"
+            f"{sequence.name} at log10_Jtau = {min(points):g} has errors near 1e-{decades:.0f}, "
+            f"past the precision limit of {limits.PRECISION_BITS} bits; "
+            "raise the smallest τ or lower the order"
         )

@@ -17,7 +17,7 @@ class WorkerLost(RuntimeError):
 
 
 class Workers:
-    """Runs calls in up to `count` processes, started on demand; with none, in the calling thread."""
+    """Runs calls in up to `count` processes, started on demand; with none, in this thread."""
 
     def __init__(self, count: int = 0) -> None:
         self._count = count
@@ -61,7 +61,7 @@ def result_of(future: Future[Result]) -> Result:
         return future.result()
     except BrokenProcessPool:
         raise WorkerLost(
-            "a worker process was stopped (interrupted, killed, or out of memory); run again to resume"
+            "a worker was interrupted, killed or out of memory; run again to resume"
         ) from None
 
 

@@ -101,6 +101,7 @@ class Lab:
         stamps.remove_outdated(
             self.config.results, {self._plan.run_stamp, *self._plan.stamps.values()}
         )
+        stamps.remove_partial_files(self.config.results, self.studies.values())
         jobs = list(self._workflow.dag.needrun_jobs())
         limits = self._workflow.resource_settings
         local = not self._workflow.non_local_exec

@@ -29,7 +29,7 @@ _EXHAUSTED = 1e-21
 
 @dataclass(eq=False)
 class Track:
-    """One target along its grid. `guide` lends a first guess of the bits to a track of few points."""
+    """One target along its grid. `guide` lends a first guess to a track of one point."""
 
     target: Target
     grid: list[float]
@@ -100,7 +100,7 @@ def _judge(
     """Store the result if it holds; otherwise return the bits to try next."""
     values, bounds = measures.values.tolist(), measures.bounds.tolist()
     lost_bits = precision.bits + bounds[0] * _BITS_PER_DECADE
-    # The first format with limbs has a looser bound than plain doubles, and it grows with each limb.
+    # Limbs have a looser bound than plain doubles, and it grows with their number.
     track.lost_bits = lost_bits + (9 if precision.limbs == 1 else 1.5)
     columns = {len(values) - 1} if track.only_distance else set(range(len(values)))
     drowned = _drowned(measures) & columns

@@ -65,9 +65,9 @@ class Bath:
         per_pair: bool = False,
         system_qubits: int = 1,
     ) -> "Bath":
-        """The paper's spin bath: B_μ = Σ_{i≠j} Σ_{αβ} c^μ_{αβ} σ_i^α σ_j^β, with c uniform in [0, 1].
+        """The paper's spin bath: B_μ = Σ_{i≠j} Σ_{αβ} c^μ_{αβ} σ_i^α σ_j^β, c uniform in [0, 1].
 
-        Each coupling is multiplied by its weight (see `axis_weights`). Then the couplings are scaled
+        Each coupling is multiplied by its weight (see `axis_weights`). Then they are scaled
         together to ‖H_SB‖ = J, and B_I to ‖H_B‖ = beta. `per_pair` draws new c for every (i, j).
         """
         seed = whole_number("the seed", seed, 0, limits.LARGEST_SEED)

@@ -7,7 +7,7 @@ and H at position k becomes a random system matrix M_k. With V_k the τ^k term, 
     V_k ← Σ_j t^(k−j) / (k−j)! · M_k ⋯ M_(j+1) V_j.
 
 In terms of u_k = P_k⁻¹ V_k, where P_k = M_k ⋯ M_1, that is a convolution with the series of exp(t),
-and a pulse σ does u_k ← P_k⁻¹ σ P_k u_k. An error's order is the first k at which V_k has a σ^μ part.
+and a pulse σ does u_k ← P_k⁻¹ σ P_k u_k. The order of E_μ is the first k with a σ^μ part in V_k.
 A non-zero residue is proof; a zero is false with a chance near k / p, so two primes must agree.
 """
 
@@ -19,7 +19,7 @@ from itertools import islice
 import numpy as np
 
 from qddlab.arithmetic import modular
-from qddlab.errors import InputError
+from qddlab.errors import InputError, require
 from qddlab.physics import pauli
 from qddlab.physics.lengths import Length
 from qddlab.physics.sequence import Sequence, pulse_index
@@ -39,6 +39,7 @@ def exact_orders(
     >>> exact_orders(qddlab.qdd(3, 4))
     {'x': 4, 'y': 4, 'z': 5}
     """
+    require("the sequence", sequence, Sequence, "qddlab.qdd(3, 4)")
     # Only a first guess of how deep to look.
     depth = sequence.highest_uhrig_order + 4
     while True:
@@ -65,7 +66,9 @@ def _non_zero_terms(
             expansion.pulse(pulse)
         if progress and done % 1000 == 999:
             progress(done / len(rows))
-    return expansion.channels().any(axis=0)[:, np.arange(4**sequence.qubits) ^ sequence.rotation]
+    return (expansion.channels().max(axis=0) > 0)[
+        :, np.arange(4**sequence.qubits) ^ sequence.rotation
+    ]
 
 
 class _Expansion:

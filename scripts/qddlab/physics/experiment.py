@@ -12,7 +12,7 @@ import flint
 from qddlab import limits
 from qddlab.arithmetic import scalars
 from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
-from qddlab.errors import InputError, suggestion
+from qddlab.errors import InputError, require, suggestion
 from qddlab.physics import pauli, timeline
 from qddlab.physics.bath import Bath
 from qddlab.physics.measures import NORMS, Measures, measure
@@ -37,6 +37,8 @@ class Experiment:
     norm: str
 
     def __post_init__(self) -> None:
+        require("the bath", self.bath, Bath, "qddlab.Bath.random(seed=0)")
+        require("pulses", self.pulses, PulseModel, "qddlab.PulseModel(flip_error=0.01)")
         if self.norm not in NORMS:
             raise InputError(
                 f"the norm {self.norm!r} is unknown; {suggestion(str(self.norm), NORMS)}"
@@ -44,6 +46,7 @@ class Experiment:
 
     def check(self, sequence: Sequence, grid: list[float]) -> None:
         """Refuse what cannot be simulated, before any work is done."""
+        require("the sequence", sequence, Sequence, "qddlab.qdd(3, 4)")
         bath = self.bath
         check_qubits(sequence, bath.system_qubits)
         check_timing(sequence, self.pulses, grid, bath.J, bath.beta)
@@ -150,5 +153,5 @@ def check_timing(
             raise timeline.OverlapError(
                 f"pulses of width {pulses.width:g} overlap in {sequence.name} at τ = "
                 f"{10**point / J:.6g} (log10_Jtau = {point:g}); the shortest τ that fits is "
-                f"{fits:.12g} (log10_Jtau = {math.ceil(1e4 * math.log10(J * fits) - 1e-9) / 1e4:g})"
+                f"{fits:.14g} (log10_Jtau = {math.ceil(1e4 * math.log10(J * fits) - 1e-9) / 1e4:g})"
             ) from None

@@ -42,6 +42,11 @@ def parse_sequence(text: str) -> Sequence:
 
 
 def _one_cycle(text: str) -> Sequence:
+    if text.count("(") > text.count(")"):
+        raise InputError(
+            f"the sequence {text!r} lacks its closing bracket; within YAML's [ ] or {{ }} "
+            "a comma splits it, so put it in quotes"
+        )
     call = re.fullmatch(r"([a-z][a-z0-9]*) *(?:\((.*)\)|:(.*))?", text.lower())
     if call is None or call[1] not in FAMILIES:
         path = Path(text).expanduser()

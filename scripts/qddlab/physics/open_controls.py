@@ -69,9 +69,10 @@ def _pulse(offset: float, rabi: float, azimuth: float, detuning: float) -> str:
             return axis
     angle = float(np.linalg.norm(vector))
     cure = "; pass pre_post_rotation=False to leave it out" if math.isclose(angle, 0.5) else ""
+    size = "π/2" if cure else f"{angle:.12g}π"
     raise InputError(
-        f"the rotation by {'π/2' if cure else f'{angle:.12g}π'} at offset {offset:g} (rabi_rotation = "
-        f"{rabi:.6g}, azimuthal_angle = {azimuth:.6g}, detuning_rotation = {detuning:.6g}) cannot be "
+        f"the rotation by {size} at offset {offset:g} (rabi_rotation = {rabi:.6g}, "
+        f"azimuthal_angle = {azimuth:.6g}, detuning_rotation = {detuning:.6g}) cannot be "
         f"represented: pulses are π rotations about x, y or z{cure}"
     )
 

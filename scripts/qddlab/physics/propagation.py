@@ -28,7 +28,7 @@ def ideal_propagators(
     """The propagator of each sequence at its group's precision.
 
     `generator` is H, scaled to a norm of at most 1, and `tau` is in the matching unit; both have
-    the highest of the precisions. Sequences share the work on inner blocks that they have in common.
+    the highest of the precisions. Sequences share the work on their common inner blocks.
     """
     finest = max(groups)
     sequences = [sequence for group in groups.values() for sequence in group]

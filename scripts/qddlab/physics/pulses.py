@@ -101,8 +101,9 @@ class PulseOperators:
             terms = [pauli.matrix(index, qubits) for index in singles]
         else:
             # Every product of 1, −iσ^x, −iσ^y, −iσ^z over the qubits.
-            weights = [len(pauli.label(i, qubits).replace("I", "")) for i in range(4**qubits)]
-            terms = [(-1j) ** w * pauli.matrix(i, qubits) for i, w in enumerate(weights)]
+            labels = [pauli.label(i, qubits) for i in range(4**qubits)]
+            phases = [np.complex128((-1j) ** len(label.replace("I", ""))) for label in labels]
+            terms = [pauli.matrix(i, qubits) * phase for i, phase in enumerate(phases)]
         matrices = [exact_sum([np.kron(term, bath)], precision) for term in terms]
         self._basis = Basis([generator, *matrices] if width else matrices, precision)
 

@@ -107,8 +107,9 @@ class Sequence:
         shortest = min(wait for wait in waits if wait)
         if max(waits) > limits.INTERVAL_RATIO * shortest:
             raise InputError(
-                f"{name} has intervals of {float(shortest):g} and {float(max(waits)):g}; their ratio "
-                f"may be at most {limits.INTERVAL_RATIO:.0e}, so write 0 for pulses at one instant"
+                f"{name} has intervals of {float(shortest):g} and {float(max(waits)):g}; "
+                f"their ratio may be at most {limits.INTERVAL_RATIO:.0e}, "
+                "so write 0 for pulses at one instant"
             )
         lengths = {wait: Length(wait / shortest) for wait in set(waits)}
         steps = tuple(Step(lengths[w], p) for w, p in zip(waits, pulses, strict=True) if w or p)

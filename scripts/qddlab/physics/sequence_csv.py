@@ -1,4 +1,4 @@
-"""Sequences as CSV files with the columns `interval` and `pulse`, however a spreadsheet saved them."""
+"""Sequences as CSV files of `interval` and `pulse`, however a spreadsheet saved them."""
 
 import csv
 import io
@@ -21,7 +21,7 @@ _AMBIGUOUS = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_sequence(path: StrPath) -> Sequence:
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2044", "/")
+    text = re.sub("[¼-¾⅐-⅞\u00a0\uff01-\uff5e]", _plain_form, read_text(path))
     try:
         delimiter, cells = _cells(text.replace("\u200b", "").replace("\ufeff", ""))
         mark = _decimal_mark([interval for _, interval, _ in cells], delimiter)
@@ -44,6 +44,12 @@ def _length_text(length: Length, tau: Fraction, digits: int) -> str:
     value = tau * (Fraction(length.fixed(bits), 1 << bits) if length.sines else length.rational)
     rounded = context.divide(value.numerator, value.denominator).normalize(context)
     return f"{rounded:f}" if length.sines or rounded == value else str(value)
+
+
+def _plain_form(match: re.Match[str]) -> str:
+    """Full-width signs as ASCII, and ¼ as 1/4, apart from a whole number before it."""
+    plain = unicodedata.normalize("NFKC", match[0]).replace("\u2044", "/")
+    return f" {plain}" if len(plain) > 1 else plain
 
 
 def _cells(text: str) -> tuple[str, list[tuple[int, str, str]]]:

@@ -35,6 +35,11 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
         needs = [
             (wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs
         ]
+        # The end is not rounded, so the last wait can lose half a tick whatever its length.
+        wait, halves = _crowding(slots)[-1]
+        needs.append(
+            (to_float(wait, bits), (model.width * halves + model.clock) / 2 if model.width else 0)
+        )
     return max(room / wait for wait, room in needs if wait)
 
 
@@ -74,10 +79,10 @@ def real_propagator(
         # The third cycle inserts one period into the run of two; further cycles insert more.
         two = gaps_and_pulses(_sample_cycles(sequence, 2), model, *times, bits)
         start = next((i for i, event in enumerate(two) if event != run[i]), len(two))
-        period = tuple(run[start : start + len(run) - len(two)])
+        period: list[int | Pulse | None] = [*run[start : start + len(run) - len(two)]]
         word = [*two[:start], *[None] * (sequence.repeats - 2), *two[start:]]
     else:
-        period, word = (), [*run]
+        period, word = [], [*run]
 
     longest = max((event for event in run if isinstance(event, int)), default=0)
     free_evolution = exponential(generator, to_float(longest, bits), precision)

@@ -1,0 +1,71 @@
+"""A user's folder, in which the tests run the real `snakemake`."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from qddlab.jobs.template import copy_template
+
+BIN = Path(sys.executable).parent
+ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+TINY = {
+    "bath": {"qubits": 2, "seeds": 2},
+    "grid": {"N1": [1, 2], "N2": [3], "log10_Jtau": {"min": -6, "max": 0}},
+    "figures": {"dpi": 40},
+}
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results"
+        copy_template(folder)
+        self.configure()
+
+    def configure(self, **sections):
+        """The tiny config, with these sections merged in."""
+        merged = {k: TINY.get(k, {}) | v if isinstance(v, dict) else v for k, v in sections.items()}
+        (self.folder / "config/config.yaml").write_text(yaml.safe_dump(TINY | merged))
+
+    def start(self, *command, **options):
+        return subprocess.Popen(
+            command,
+            cwd=self.folder,
+            env=ENVIRONMENT,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            **options,
+        )
+
+    def run(self, *command, fails=False, timeout=400, **options):
+        with self.start(*command, **options) as process:
+            try:
+                self.log = process.communicate(timeout=timeout)[0]
+            finally:
+                process.kill()
+        assert bool(process.returncode) == fails, self.log
+        assert "Traceback" not in self.log, self.log
+        return self.log
+
+    def snakemake(self, *arguments, cores=2, **options):
+        """Run it, and return the number of `simulate` jobs."""
+        self.run("snakemake", *arguments, "--cores", str(cores), **options)
+        count = re.search(r"^simulate +(\d+)$", self.log, re.MULTILINE)
+        return int(count[1]) if count else 0
+
+    def curves(self, name="curves.parquet"):
+        return pd.read_parquet(self.results / name)
+
+    def table(self, name="tables/slopes.csv"):
+        return pd.read_csv(self.results / name)
+
+    def cached(self):
+        return sorted(self.results.glob("cache/curves/*/*/*.parquet"))
+
+    def figures(self):
+        return {path.name for path in (self.results / "figures").iterdir()}

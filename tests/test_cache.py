@@ -1,0 +1,86 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import qddlab
+from helpers import DATA, assert_digits
+from qddlab.jobs import storage, tasks
+from qddlab.jobs.config import Config
+from qddlab.jobs.plan import Plan
+from qddlab.jobs.simulator import Simulator
+from qddlab.jobs.workers import Workers
+from qddlab.physics import measures
+
+
+def packs(tmp_path, seeds, per_job=1):
+    values = {"results": tmp_path, "bath": {"qubits": 2, "seeds": seeds}, "seeds_per_job": per_job}
+    return Plan(
+        Config.model_validate(values | {"grid": {"N1": 1, "N2": 2, "log10_Jtau": [-3, 0]}})
+    ).packs("paper")[0]
+
+
+def test_packs_reuse_whatever_is_stored(tmp_path):
+    for pack in packs(tmp_path, [1, 2, 5], per_job=2):
+        Simulator(Workers()).run(pack)
+    assert [pack.seeds for pack in packs(tmp_path, 8, per_job=3)] == [
+        (1, 2),
+        (5,),
+        (0, 3, 4),
+        (6, 7),
+    ]
+    assert [pack.seeds for pack in packs(tmp_path, [2])] == [(1, 2)]
+
+
+def test_scattered_seeds_keep_file_names_short(tmp_path):
+    chosen = packs(tmp_path, list(range(0, 2000, 2)), per_job=1000)
+    assert sorted(seed for pack in chosen for seed in pack.seeds) == list(range(0, 2000, 2))
+    assert max(len(pack.path.rpartition("/")[2]) for pack in chosen) < 120
+
+
+def test_no_flipped_bit_passes_for_other_numbers(tmp_path):
+    (pack,) = packs(tmp_path, 1)
+    Simulator(Workers()).run(pack)
+    good, data = storage.read_curves(pack.path, pack.task, pack.seeds), Path(pack.path).read_bytes()
+    noticed = 0
+    for place in np.random.default_rng(0).integers(len(data), size=400):
+        (tmp_path / "bad").write_bytes(data[:place] + bytes([data[place] ^ 4]) + data[place + 1 :])
+        try:
+            np.testing.assert_equal(
+                storage.read_curves(tmp_path / "bad", pack.task, pack.seeds), good
+            )
+        except qddlab.InputError:
+            noticed += 1
+    assert noticed > 100
+
+
+def test_another_jobs_file_is_noticed(tmp_path):
+    first, second = packs(tmp_path, 2)
+    Simulator(Workers()).run(first)
+    shutil.copy(first.path, second.path)
+    with pytest.raises(storage.DamagedFile, match="another job"):
+        storage.read_curves(second.path, second.task, second.seeds)
+
+
+def test_format_1_opens_whole():
+    columns, settings = storage.read_table(DATA / "format_1.parquet")
+    assert settings["sequence"] == "qdd(1,2)" and list(columns["j"]) == [0, 0, 1, 2, 3, 4]
+    curve = qddlab.error_curve(qddlab.qdd(1, 2), qddlab.Bath.random(0, qubits=2), [-3, 0])
+    assert_digits(columns["log10_E_z"][:2], curve.log10_E_z)
+
+
+def test_a_newer_format_is_refused_and_not_taken_for_damage(tmp_path):
+    table = pq.read_table(DATA / "format_1.parquet")
+    pq.write_table(table.replace_schema_metadata({"qddlab.format_version": "99"}), tmp_path / "new")
+    with pytest.raises(qddlab.InputError, match="newer qddlab"):
+        storage.read_table(tmp_path / "new")
+
+
+def test_the_fingerprint_follows_the_engines_numbers(monkeypatch):
+    fingerprint = tasks.engine_fingerprint.__wrapped__
+    # If this changes, every user's cache starts afresh: be sure that the numbers had to change.
+    assert fingerprint() == "1-56ee883f72169e63"
+    monkeypatch.setattr(measures, "_LOG10_2", 0.30103)
+    assert fingerprint() != "1-56ee883f72169e63"

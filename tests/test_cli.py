@@ -1,0 +1,189 @@
+import io
+import json
+import math
+
+import pandas as pd
+import pytest
+
+import qddlab
+from helpers import DATA, assert_digits
+from qddlab.analysis import recommend, units
+from qddlab.cli.main import main
+from qddlab.physics.notation import parse_sequence
+
+LABORATORY = [
+    "--J",
+    "1MHz",
+    "--beta",
+    "100kHz",
+    "--bath-qubits",
+    "3",
+    "--shortest-interval",
+    "20ns",
+]
+SMALL = ["--baths", "2", "--max-order", "4", "--cores", "1"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words, status=0):
+        try:
+            code = main(list(words))
+        except SystemExit as stop:
+            code = stop.code
+        output = capsys.readouterr()
+        assert code == status, output.err
+        return output.err if status else output.out
+
+    return command
+
+
+def test_orders(run):
+    (row,) = json.loads(run("orders", "qdd:3,4", "--format", "JSON"))
+    assert [row[key] for key in ("n_x", "n_y", "n_z", "n_D", "pulses")] == [4, 4, 5, 4, 24]
+    assert run("orders", "xy4", "free").splitlines()[2].split() == [
+        "free",
+        "0",
+        "1",
+        "1",
+        "1",
+        "1",
+        "1",
+    ]
+
+
+def test_curve(run, tmp_path):
+    bath = str(DATA / "bath_fast.npz")
+    run(
+        "curve",
+        "qdd:2,1",
+        "--bath",
+        bath,
+        "--grid",
+        "-4:-3:0.5",
+        "--flip-error",
+        "-1e-3",
+        "-o",
+        "c.csv",
+        "--plot",
+        "c.png",
+    )
+    pulses = qddlab.PulseModel(flip_error=-1e-3)
+    expected = qddlab.error_curve(
+        qddlab.qdd(2, 1), qddlab.Bath.load(bath), [-4, -3.5, -3], pulses=pulses
+    )
+    assert_digits(pd.read_csv("c.csv"), expected, 1e-12)
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+    assert "z: slope 3.000" in run("curve", "cpmg", "--weights", "x=0,y=0")
+    assert (
+        json.loads(run("curve", "cpmg", "--weights", "x=0,y=0", "--format", "json"))[0]["log10_E_x"]
+        is None
+    )
+
+
+def test_sequence(run, tmp_path):
+    run("sequence", "qdd:2,2", "-o", "s.csv", "--plot", "s.pdf")
+    assert qddlab.exact_orders(qddlab.Sequence.load("s.csv")) == {"x": 3, "y": 3, "z": 3}
+    assert (tmp_path / "s.pdf").read_bytes().startswith(b"%PDF")
+    assert "2.414213562" in run("sequence", "udd:3")
+
+
+def test_dominant_dephasing_favours_unequal_orders(run):
+    text = run(
+        "recommend",
+        *LABORATORY,
+        *SMALL,
+        "--weights",
+        "x=1e-3,y=1e-3",
+        "--storage-time",
+        "1us",
+        "--format",
+        "csv",
+        "--export",
+        "best.csv",
+    )
+    table = pd.read_csv(io.StringIO(text))
+    best = table.iloc[0]
+    assert not best.sequence.startswith(("qdd(1,1", "qdd(2,2", "qdd(3,3", "xy", "cdd", "free"))
+    assert table.log10_D.is_monotonic_increasing and "free" in set(table.sequence)
+    assert (table.log10_D_min <= table.log10_D + 1e-9).all() and (
+        table.log10_D <= table.log10_D_max + 1e-9
+    ).all()
+    durations = (
+        [parse_sequence(name).duration for name in table.sequence] * table.cycles * table.tau
+    )
+    assert table.tau.min() >= 20e-9 * (1 - 1e-12) and durations.to_numpy() == pytest.approx(1e-6)
+
+    assert pd.read_csv("best.csv").interval.sum() == pytest.approx(1e-6)
+    J, winner = math.tau * 1e6, qddlab.Sequence.load("best.csv")
+    baths = [
+        qddlab.Bath.random(s, J=J, beta=J / 10, qubits=3, weights={"x": 1e-3, "y": 1e-3})
+        for s in (0, 1)
+    ]
+    values = [
+        qddlab.error_curve(winner, bath, [math.log10(J * best.tau)]).log10_D[0] for bath in baths
+    ]
+    assert_digits(sorted(values), [best.log10_D_min, best.log10_D_max])
+
+
+def test_a_pulse_budget_and_real_pulses(run):
+    text = run(
+        "recommend",
+        *LABORATORY,
+        *SMALL,
+        "--pulse-budget",
+        "12",
+        "--width",
+        "20ns",
+        "--clock",
+        "2ns",
+        "--format",
+        "json",
+    )
+    rows = json.loads(text)
+    assert max(row["pulses"] for row in rows) <= 12 and len(rows) > 10
+
+
+def test_with_bad_pulses_and_a_quiet_bath_doing_nothing_wins():
+    baths = (qddlab.Bath.random(0, qubits=2),)
+    question = recommend.Question(baths, qddlab.PulseModel(flip_noise=0.1), 1e-3, 2e-2, max_order=2)
+    table = recommend.ranking(
+        [recommend.assess(question, cycle) for cycle in recommend.cycles(question)]
+    )
+    assert table.sequence[0] == "free" and len(table) > 20
+
+
+def test_units():
+    assert units.radians_per_second("2.5 kHz") == pytest.approx(2 * math.pi * 2500)
+    assert units.radians_per_second("1mHz") == pytest.approx(2e-3 * math.pi)
+    assert units.seconds("20 NS") == units.seconds("0.02µs") == units.seconds("2e-8s") == 2e-8
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["orders", "absent.csv"], "absent.csv"),
+        (["curve", "xy4", "--grid", "2:-9"], "swap them"),
+        (["curve", "xy4", "--bath", "b.npz", "--J", "1"], "--J would be ignored"),
+        (["curve", "xy4", "--plot", "a.doc"], ".pdf, .png or .svg"),
+        (["curve", "xy4", "--width", "1"], "shortest τ that fits"),
+        (["recommend", *LABORATORY], "--storage-time, --pulse-budget"),
+        (["recommend", *LABORATORY, "--storage-time", "1"], "as in 20ns"),
+        (["recommend", *LABORATORY, "--storage-time", "1ns"], "below the shortest interval"),
+        (["recommend", *LABORATORY, "--J", "1e6"], "2π"),
+        (["recommend", *LABORATORY, "--J", "1mhz"], "mega or milli"),
+        (["cache"], "no config/config.yaml here"),
+    ],
+)
+def test_refusals(run, words, message):
+    assert message in run(*words, status=2)
+
+
+def test_init_never_overwrites(run, tmp_path):
+    run("init")
+    run("init")
+    (tmp_path / "config/config.yaml").write_text("norm: trace\n")
+    assert "config.yaml exists and differs" in run("init", status=2)
+    assert (tmp_path / "config/config.yaml").read_text() == "norm: trace\n"

@@ -1,0 +1,112 @@
+"""Each target of the workflow, through the real `snakemake`."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import qddlab
+from helpers import DATA, assert_digits
+
+ERRORS = ["log10_E_x", "log10_E_y", "log10_E_z", "log10_D"]
+
+
+def test_the_papers_run_and_the_extended_one(project):
+    project.configure(grid={"N2": [3, 4]}, extended={"max_order": 4, "seeds": 1})
+    assert project.snakemake() == len(project.cached()) == 8
+    assert "16 of 16 orders agree with the paper." in project.log
+
+    curves, slopes = project.curves(), project.table()
+    assert list(curves.columns) == ["N1", "N2", "seed", "log10_Jtau", *ERRORS]
+    assert list(project.curves("intermediate.parquet").columns) == [*curves.columns, "j"]
+    assert (
+        " ".join(slopes.columns)
+        == "N1 N2 measure slope stderr order fit_min fit_max paper exact status"
+    )
+    sequence, bath = qddlab.qdd(2, 3), qddlab.Bath.random(1, qubits=2)
+    own = "N1 == 2 and N2 == 3 and seed == 1"
+    assert_digits(
+        curves.query(own)[ERRORS], qddlab.error_curve(sequence, bath, range(-6, 1))[ERRORS], 0
+    )
+    steps = project.curves("intermediate.parquet").query(own)
+    assert_digits(steps[ERRORS], qddlab.intermediate_errors(sequence, bath)[ERRORS])
+    printed = pd.read_csv(DATA / "paper_tables.csv").set_index(["N1", "N2"])
+    assert all(
+        row.order == printed.loc[(row.N1, row.N2), f"n_{row.measure}"]
+        for row in slopes.itertuples()
+    )
+
+    names = ["orders", "sequence"] + [
+        f"{k}_N2_{n}" for k in ("single_axis", "distance", "intermediate") for n in (3, 4)
+    ]
+    assert project.figures() == {f"{name}.{suffix}" for name in names for suffix in ("pdf", "png")}
+    for path in project.results.rglob("*.parquet"):
+        metadata = pq.read_schema(path).metadata
+        assert metadata[b"qddlab.format_version"] == b"1"
+        assert json.loads(metadata[b"qddlab.settings"])["bath"]["J"] == 1e-4
+
+    assert project.snakemake("extended") == 16 - 4
+    assert (project.table("extended/tables/slopes.csv").status == "ok").sum() == 64
+    assert (project.results / "extended/figures/orders.pdf").exists()
+
+
+def test_one_cell_one_point_and_errors_that_vanish(project):
+    qddlab.Bath(B_z=np.diag([1.0, -2.0, 0.5])).save(project.folder / "my bath.npz")
+    project.configure(bath={"file": "my bath.npz"}, grid={"N1": 7, "N2": 8, "log10_Jtau": -3})
+    assert project.snakemake() == 1
+    assert (project.curves()[ERRORS] == -np.inf).all(axis=None)
+    assert project.table().status.str.startswith("vanishing").all()
+    assert len(project.figures()) == 10
+
+
+def test_the_other_targets(project):
+    names = {"=A1|$\\x$": "hahn", "_mine": "config/mine.csv", "QDD": "qdd(2,2)"}
+    project.configure(
+        pulses={"tilt": 1e-60},
+        compare={"sequences": names, "seeds": 1, "log10_JT": [-3, -2]},
+        exact={"enabled": True, "max_order": 5},
+        nudd={"enabled": True, "max_order": 2, "simulate": [[1, 2, 1, 1]]},
+        robustness={"enabled": True, "sizes": [0, 0.01], "N1": [1, 3], "N2": [3], "seeds": 1},
+    )
+    project.snakemake()
+    assert "100 of 100 exact orders up to N = 5 agree" in project.log
+    assert "in 16 of 16 cases; 16 of 16 simulated" in project.log
+    assert project.table("nudd/tables/orders.csv").shape == (16, 4 + 15 + 2)
+    assert project.curves("intermediate.parquet").empty
+
+    orders = project.table("compare/tables/orders.csv")
+    assert list(orders.sequence.unique()) == ["'=A1|$\\x$", "QDD", "_mine"]
+    assert list(orders.order) == [1, 2, 2, 1] + [3] * 8
+    at_equal_time = project.curves("compare/curves.parquet").query(
+        "equal == 'T' and log10_JT == -2"
+    )
+    assert_digits(10**at_equal_time.log10_Jtau, [0.01 / 2, 0.01 / 16, 0.01 / 16], 1e-12)
+    mine, qdd = (at_equal_time.query("sequence == @name")[ERRORS] for name in ("_mine", "QDD"))
+    assert_digits(mine, qdd)
+
+    sweep = project.table("robustness/tables/distance.csv")
+    assert list(sweep[sweep.best].N1) == [3, 1]
+
+
+def test_two_system_qubits(project):
+    project.configure(
+        bath={"system_qubits": 2}, compare={"sequences": ["nudd(1ZI,1XI,1IZ,1IX)"], "seeds": 1}
+    )
+    assert project.snakemake() == 2
+    orders = project.table("compare/tables/orders.csv")
+    assert len(orders) == 16 and (orders.status == "ok").all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--config", "bath={J: -1}"], "config key bath.J: the value is -1"),
+        (["compare"], "config key compare: it lists no sequence"),
+    ],
+)
+def test_a_bad_config_stops_before_any_job(project, arguments, message):
+    assert project.snakemake(*arguments, fails=True) == 0
+    assert message in project.log and "File " not in project.log
+    assert not project.results.exists()

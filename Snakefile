@@ -8,7 +8,7 @@ include: lab.rules
 
 
 rule all:
+    default_target: True
     """The paper's run, and every other target that the config enables."""
     input:
         lambda _: lab.targets(),
-    default_target: True

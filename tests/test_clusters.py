@@ -47,8 +47,7 @@ def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatc
 
 
 @pytest.mark.slurm
-def test_a_real_slurm(tmp_path, local_curves):
-    project = Project(tmp_path / "on_slurm")
+def test_a_real_slurm(project, local_curves):
     project.configure(**SETTING, seeds_per_job=2, exact={"enabled": True, "max_order": 1})
     assert (
         project.snakemake(*SLURM, *QUICKLY, "--slurm-init-seconds-before-status-checks", "2") == 2

@@ -31,5 +31,6 @@ use rule draw_orders as draw_exact_orders with:
         lab.path("exact", "tables/orders.csv"),
     output:
         figure("exact", "orders"),
+    localrule: True
     params:
         study="exact",

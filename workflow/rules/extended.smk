@@ -10,6 +10,7 @@ use rule collect_curves as collect_extended with:
         lambda _: lab.cached_curves("extended"),
     output:
         curves=lab.path("extended", "curves.parquet"),
+    localrule: True
     params:
         study="extended",
 
@@ -29,5 +30,6 @@ use rule draw_orders as draw_extended_orders with:
         lab.path("extended", "tables/slopes.csv"),
     output:
         figure("extended", "orders"),
+    localrule: True
     params:
         study="extended",

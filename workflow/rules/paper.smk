@@ -37,11 +37,13 @@ rule draw_orders:
 use rule draw_orders as draw_single_axis with:
     output:
         figure("paper", "single_axis_N2_{N2}", N2="{N2}"),
+    localrule: True
 
 
 use rule draw_orders as draw_distance with:
     output:
         figure("paper", "distance_N2_{N2}", N2="{N2}"),
+    localrule: True
 
 
 use rule draw_orders as draw_intermediate with:
@@ -49,6 +51,7 @@ use rule draw_orders as draw_intermediate with:
         rules.collect_curves.output.intermediate,
     output:
         figure("paper", "intermediate_N2_{N2}", N2="{N2}"),
+    localrule: True
 
 
 use rule draw_orders as draw_sequence with:
@@ -56,3 +59,4 @@ use rule draw_orders as draw_sequence with:
         lab.stamp("paper"),
     output:
         figure("paper", "sequence"),
+    localrule: True

@@ -10,6 +10,7 @@ use rule collect_curves as collect_robustness with:
         lambda _: lab.cached_curves("robustness"),
     output:
         curves=lab.path("robustness", "curves.parquet"),
+    localrule: True
     params:
         study="robustness",
 
@@ -29,5 +30,6 @@ use rule draw_orders as draw_robustness with:
         lab.path("robustness", "tables/distance.csv"),
     output:
         figure("robustness", "robustness"),
+    localrule: True
     params:
         study="robustness",

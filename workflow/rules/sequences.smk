@@ -10,6 +10,7 @@ use rule collect_curves as collect_compare with:
         lambda _: lab.cached_curves("compare"),
     output:
         curves=lab.path("compare", "curves.parquet"),
+    localrule: True
     params:
         study="compare",
 
@@ -29,6 +30,7 @@ use rule draw_orders as draw_comparison with:
         lab.path("compare", "curves.parquet"),
     output:
         figure("compare", "comparison"),
+    localrule: True
     params:
         study="compare",
 
@@ -45,6 +47,7 @@ use rule collect_curves as collect_nudd with:
         lambda _: lab.cached_curves("nudd"),
     output:
         curves=lab.path("nudd", "curves.parquet"),
+    localrule: True
     params:
         study="nudd",
 

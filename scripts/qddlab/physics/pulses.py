@@ -95,6 +95,7 @@ class PulseOperators:
         self._width, self._qubits, self._precision = width, qubits, precision
         self._bits = scalars.scalar_bits(precision)
         bath = np.eye(generator.dimension >> qubits)
+        terms: list[np.ndarray]
         if width:
             # H, then σ^x, σ^y, σ^z of each qubit.
             singles = [axis << 2 * q for q in reversed(range(qubits)) for axis in (1, 2, 3)]
@@ -102,7 +103,7 @@ class PulseOperators:
         else:
             # Every product of 1, −iσ^x, −iσ^y, −iσ^z over the qubits.
             labels = [pauli.label(i, qubits) for i in range(4**qubits)]
-            phases = [np.complex128((-1j) ** len(label.replace("I", ""))) for label in labels]
+            phases = [(-1j) ** len(label.replace("I", "")) for label in labels]
             terms = [pauli.matrix(i, qubits) * phase for i, phase in enumerate(phases)]
         matrices = [exact_sum([np.kron(term, bath)], precision) for term in terms]
         self._basis = Basis([generator, *matrices] if width else matrices, precision)

@@ -8,7 +8,7 @@ from flint import acb, arb, ctx
 
 import literal
 import qddlab
-from helpers import assert_digits, check, engine, small_bath
+from helpers import assert_digits, check, engine, rows_of, small_bath
 from qddlab import limits
 from qddlab.physics.curves import Request, distance, simulate
 from qddlab.physics.experiment import Experiment
@@ -41,6 +41,25 @@ def test_a_very_weak_coupling_is_not_taken_for_zero():
     values = engine(qddlab.qdd(2, 2), bath, -3)
     assert -220 < values[0] < -200
     assert_digits(values, check(paper_rows(2, 2), bath, -3, bits=1200))
+
+
+def test_a_large_term_that_commutes_does_not_hide_an_error():
+    b_i, _, _, b_z = hermitians(2, 0)
+    zeeman = np.kron(np.diag([1e15, -1e15]), np.eye(2)) + np.kron(
+        np.eye(2), b_i - np.diag(np.diag(b_i))
+    )
+    bath = qddlab.Bath(B_I=zeeman, B_z=np.kron(np.eye(2), b_z))
+    expected = check(literal.nested_udd([(20, "X")]), bath, -18, bits=3000)
+    assert_digits(engine(qddlab.udd(20), bath, -18)[2], expected[2])
+
+
+@pytest.mark.parametrize("pulses", [None, qddlab.PulseModel(width=5e-101, clock=1e-101)])
+def test_the_shortest_tau_allowed(pulses):
+    rows, bath = rows_of([1, 2, 1], "X X ."), small_bath()
+    expected = check(rows, bath, -100, bits=2000, turns=[(0, 0)] * 2, width=5e-101 if pulses else 0)
+    assert_digits(
+        engine(qddlab.cpmg(), bath, -100, pulses=pulses)[[0, 3]], np.take(expected, [0, 3])
+    )
 
 
 def test_a_long_run_on_a_fast_bath():

@@ -1,5 +1,6 @@
 """Order tables of named sequences, and the test of the paper's conjecture on NUDD."""
 
+import textwrap
 from collections.abc import Mapping
 from itertools import product
 
@@ -50,11 +51,11 @@ def order_markdown(orders: pd.DataFrame) -> str:
             for order, exact, status in zip(own["order"], own["exact"], own["status"], strict=True)
         ]
         rows.append(about + cells)
-    return (
+    legend = (
         "Measured orders. Where the exact order (generic bath, ideal pulses) differs it follows in "
-        "brackets; a dash marks an error that has no order (see orders.csv).\n\n"
-        + markdown_table(rows)
+        "brackets; a dash marks an error that has no order (see orders.csv)."
     )
+    return f"{textwrap.fill(legend, 60)}\n\n{markdown_table(rows)}"
 
 
 def two_qubit_nudd(orders: list[int]) -> Sequence:

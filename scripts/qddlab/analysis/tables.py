@@ -1,5 +1,6 @@
 """The QDD slope table, the paper's Tables I and II made from it, and its summary."""
 
+import textwrap
 from collections.abc import Callable
 
 import pandas as pd
@@ -70,7 +71,7 @@ def _grid(
 
 
 def markdown(slopes: pd.DataFrame, number: str) -> str:
-    parts = [f"# Table {number}\n\n{_LEGEND}\n"]
+    parts = [f"# Table {number}\n\n{textwrap.fill(_LEGEND, 60)}\n"]
     for measure in TABLES[number]:
         rows = _grid(slopes, measure, "**{}**".format, "–")
         rows[0][0] = "N1 \\ N2"

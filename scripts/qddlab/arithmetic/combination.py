@@ -56,19 +56,20 @@ class _BlasBasis:
 
     def combine(self, digits: Floats, tails: Floats) -> Floats:
         count, width, n = self._precision.limbs, self._precision.width, self._dimension
-        # factors[level, matrix, row]: as in a matrix product, level k belongs to limb k + 1,
-        # and the last level is a floating sum over tails.
-        offsets = np.arange(count)[:, None] - self._positions
-        factors = digits[:, self._terms, offsets] * ((offsets >= 0) * 2.0**width)
-        factors[:, -1] = tails[:, self._terms, offsets[-1]]
-        factors = np.ascontiguousarray(factors.swapaxes(0, 1))
-
         limbs = np.empty((count + 1, len(digits), 2 * n * n))
         limbs[0] = 0
+        # As in a matrix product, level k belongs to limb k + 1, and the last sums over tails.
         for start in range(0, count, _LEVELS_PER_CALL):
-            stop = start + _LEVELS_PER_CALL
+            stop = min(start + _LEVELS_PER_CALL, count)
             end = np.searchsorted(self._positions, stop)
+            terms, offsets = (
+                self._terms[:end],
+                np.arange(start, stop)[:, None] - self._positions[:end],
+            )
+            factors = digits[:, terms, offsets] * ((offsets >= 0) * 2.0**width)
+            if stop == count:
+                factors[:, -1] = tails[:, terms, offsets[-1]]
             out = limbs[start + 1 : stop + 1].reshape(-1, 2 * n * n)
-            np.matmul(factors[start:stop].reshape(len(out), -1)[:, :end], self._rows[:end], out=out)
+            np.matmul(factors.swapaxes(0, 1).reshape(len(out), -1), self._rows[:end], out=out)
         carry(limbs[:count], width, inexact=limbs[count])
         return limbs[:count].reshape(count, -1, 2, n, n).transpose(1, 2, 0, 3, 4)

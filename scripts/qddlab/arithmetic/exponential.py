@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qddlab.arithmetic.combination import Basis
-from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.limbs import Matrix, Precision, identity
 from qddlab.arithmetic.products import multiply
 from qddlab.arithmetic.scalars import scalar_bits, to_float
 
@@ -46,7 +46,7 @@ def _by_taylor_series(generator: Matrix, reach: float, precision: Precision) -> 
     """A series good for t ≤ `reach`; longer times are halved until they fit, then squared."""
     n, bits, width = generator.dimension, scalar_bits(precision), precision.width
     step = generator.times_minus_i()
-    powers = [exact_sum([np.eye(n, dtype=complex)], precision), step]
+    powers = [identity(n, precision), step]
     dropped = [0, 0]  # limbs that each power can do without, its weight being so small
     log2_weight = log2_reach = math.log2(max(reach, 2.0**-1000))
     while (log2_weight := log2_weight + log2_reach - math.log2(len(powers))) > -precision.bits:

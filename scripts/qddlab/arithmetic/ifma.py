@@ -5,7 +5,7 @@ import hashlib
 import math
 import os
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +44,11 @@ def format_for(precision: Precision, n: int, terms: int, allowed_ulps: float) ->
     """The fewest words whose error is within `allowed_ulps`; None if the kernel cannot serve."""
     if precision.limbs == 1 or n % _COLUMNS or terms > 256 or library() is None:
         return None
+    return _fewest_words(precision, n, terms, allowed_ulps)
+
+
+@lru_cache(maxsize=1024)
+def _fewest_words(precision: Precision, n: int, terms: int, allowed_ulps: float) -> Format | None:
     words = -(-(precision.width * (precision.limbs - 1) + 8) // _WORD_BITS)
     # A real product drops under 2 words + 4 units a term, and a unit is 16 / 2**(52 words).
     # A complex entry errs by under 4 times that; half of the allowance is left for the tails.

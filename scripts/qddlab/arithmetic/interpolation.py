@@ -8,11 +8,9 @@ import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from qddlab.arithmetic.combination import Basis
 from qddlab.arithmetic.exponential import Sampler
-from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.limbs import Matrix, Precision, identity
 from qddlab.arithmetic.scalars import scalar_bits
 
 # Nodes are rounded to this many bits, which makes them exact and changes no bound by a factor 2.
@@ -62,8 +60,7 @@ def interpolant(
     nodes, barycentric = _nodes(count, bits)
     values = function([node * reach >> (bits + 1) for node in nodes[1 : count + 1]])
     n = values[0].dimension
-    identity = exact_sum([np.eye(n, dtype=complex)], precision)
-    basis = Basis([identity, *values, *map(reflect, values)], precision)
+    basis = Basis([identity(n, precision), *values, *map(reflect, values)], precision)
     remainder = 2.0 ** (_log2_remainder(phase, len(nodes), n) + precision.bits)
 
     squares = [node * node >> bits for node in nodes[1 : count + 1]]

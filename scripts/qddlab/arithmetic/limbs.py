@@ -139,17 +139,25 @@ def carry(limbs: Floats, width: int, inexact: Floats | None = None) -> None:
         rows[0] += inexact
 
 
+def identity(dimension: int, precision: Precision) -> Matrix:
+    limbs = np.zeros((2, precision.limbs, dimension, dimension))
+    np.fill_diagonal(limbs[0, 0], 1)
+    return Matrix(limbs, 0.0)
+
+
 def exact_sum(terms: Sequence[Complexes], precision: Precision) -> Matrix:
     """The sum of matrices of doubles, with no rounding above the tail."""
-    radix = 2.0**precision.width
-    rest = np.stack([np.real(terms), np.imag(terms)], axis=1)
-    limbs = np.empty((precision.limbs, *rest.shape[1:]))
-    for k in range(precision.limbs - 1):
-        digits = np.rint(rest * radix) / radix
-        limbs[k] = digits.sum(axis=0)
-        rest = (rest - digits) * radix
-    limbs[-1] = rest.sum(axis=0)
-    carry(limbs, precision.width)
+    radix, stack = 2.0**precision.width, np.asarray(terms)
+    rest = np.stack([stack.real, stack.imag], axis=1)
+    limbs, used = np.zeros((precision.limbs, *rest.shape[1:])), 0
+    while used < precision.limbs - 1 and rest.any():
+        rest *= radix
+        digits = np.rint(rest)
+        rest -= digits
+        limbs[used] = digits.sum(axis=0) / radix
+        used += 1
+    limbs[used] = rest.sum(axis=0)
+    carry(limbs[: used + 1], precision.width)
     dimension = limbs.shape[-1]
     # Plain doubles round in proportion to the entries, whose Frobenius norm is at most √n.
     size = math.sqrt(dimension) if precision.limbs == 1 else dimension
@@ -163,11 +171,13 @@ def to_doubles(limbs: Floats, width: int) -> tuple[Complexes, NDArray[np.int64]]
     """
     count, batch = limbs.shape[:2]
     lead = limbs.reshape(count, batch, -1).any(axis=-1).argmax(axis=0)
-    total = np.zeros(limbs.shape[1:])
-    for shift in range(min(TAIL_DIGITS + 2, count) - 1, -1, -1):
-        present = np.flatnonzero(lead + shift < count)
+    window = lead + np.arange(min(TAIL_DIGITS + 1, count))[:, None]
+    digits = limbs[np.minimum(window, count - 1), np.arange(batch)]
+    digits[window >= count] = 0
+    total = digits[-1]
+    for digit in digits[-2::-1]:
         total *= 2.0**-width
-        total[present] += limbs[lead[present] + shift, present]
+        total += digit
     _, exponents = np.frexp(np.abs(total).max(axis=(1, 2, 3)))
     total = np.ldexp(total, -exponents[:, None, None, None])
     return total[:, 0] + 1j * total[:, 1], exponents - width * lead

@@ -2,6 +2,7 @@
 
 import argparse
 from itertools import accumulate
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -58,7 +59,12 @@ def add_commands(commands: Any) -> None:
     curve.add_argument(
         "--norm", type=str.lower, choices=NORMS, default=NORMS[0], help="default frobenius"
     )
-    curve.add_argument("--plot", metavar="FILE", help="draw the curve too (.pdf, .png or .svg)")
+    curve.add_argument(
+        "--plot",
+        type=options.checked(_figure_path),
+        metavar="FILE",
+        help="draw the curve too (.pdf, .png or .svg)",
+    )
     bath = options.add_bath(curve, float, "‖H_SB‖ (default 1e-4)", "‖H_B‖ (default 1e-6)")
     bath.add_argument(
         "--seed", type=int, default=0, help="of the bath and of random pulse errors (default 0)"
@@ -72,8 +78,18 @@ def add_commands(commands: Any) -> None:
         "--digits", type=int, default=50, help="of irrational intervals in CSV (default 50)"
     )
     sequence.add_argument(
-        "--plot", metavar="FILE", help="draw the sequence too (.pdf, .png or .svg)"
+        "--plot",
+        type=options.checked(_figure_path),
+        metavar="FILE",
+        help="draw the sequence too (.pdf, .png or .svg)",
     )
+
+
+def _figure_path(text: str) -> Path:
+    # Figures are imported only when one is asked for, since that takes a second.
+    from qddlab.figures.style import figure_path
+
+    return figure_path(text)
 
 
 def _grid(text: str) -> list[float]:

@@ -58,15 +58,16 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+def figure_path(path: StrPath) -> Path:
+    if Path(path).suffix[1:].lower() not in FORMATS:
+        raise InputError(f"the figure {path} has an unknown format; end it in .pdf, .png or .svg")
+    return Path(path)
+
+
 @contextmanager
 def drawing(paths: Iterable[StrPath], dpi: int = 300) -> Iterator[Figure]:
     """Yield an empty figure, then save it to each path in the format of its suffix."""
-    targets = [Path(path) for path in paths]
-    for path in targets:
-        if path.suffix[1:].lower() not in FORMATS:
-            raise InputError(
-                f"the figure {path} has an unknown format; end it in .pdf, .png or .svg"
-            )
+    targets = [figure_path(path) for path in paths]
     with mpl.rc_context(_SETTINGS):
         figure = Figure(layout="constrained")
         yield figure

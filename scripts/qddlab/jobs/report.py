@@ -1,6 +1,7 @@
 """The text of `snakemake --report`'s first page: tables, settings and versions, as run."""
 
 import json
+import sys
 import textwrap
 
 import yaml
@@ -27,6 +28,8 @@ class ReportText:
         sections, versions = [], {}
         for name, study in self._plan.studies.items():
             if not (found := same_settings(self._plan.stamps[name])):
+                if study.enabled and any((study.folder / n).exists() for n in study.outputs):
+                    sys.exit(f"qddlab: {study.folder} is from another config; run snakemake first")
                 continue
             record = json.loads(found[0].read_bytes())
             versions = record["versions"]
@@ -40,7 +43,9 @@ class ReportText:
 def _yaml(values: dict) -> str:
     if "seeds" in values:
         values = values | {"seeds": seeds_text(values["seeds"]).replace("_", ", ")}
-    return yaml.safe_dump(values, default_flow_style=None, sort_keys=False, allow_unicode=True)
+    return yaml.safe_dump(
+        values, default_flow_style=None, sort_keys=False, width=52, allow_unicode=True
+    )
 
 
 def _section(title: str, text: str) -> str:

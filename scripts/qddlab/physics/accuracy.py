@@ -153,22 +153,23 @@ def _probe(
 ) -> dict[int, bool]:
     """Which of these errors vanish at every τ.
 
-    An error is analytic in τ, so one that is zero where ‖H‖τ is near 1, and no sequence decouples,
-    is zero everywhere. There it could be small only as a low power of a small input.
+    An error is analytic in τ, so one that is zero at an arbitrary τ too long for any decoupling is
+    zero everywhere. There it could be small only as a low power of a small input.
     """
     bath = experiment.bath
-    small_inputs = [abs(size) for size in experiment.pulses.imperfections.values()]
     input_bits = max(
         [length.rational.denominator.bit_length() for length in target.sequence.lengths]
-        + [abs(math.log2(size)) for size in small_inputs]
+        + [abs(math.log2(abs(size))) for size in experiment.pulses.imperfections.values()]
     )
     enough = min(224 + 4 * (bath.spread_bits + input_bits), limits.PRECISION_BITS)
-    stretch = 0.7548776662466927 * bath.J / (10**point * bath.scale)
-    bits, silent = float(MANTISSA_BITS), set(columns)
-    while silent:
-        ((measures, precision),) = experiment.measure([(target, bits)], point, stretch)
-        silent &= _drowned(measures)
-        if precision.bits >= enough:
-            break
-        bits = min(6 * precision.bits, enough)
+    # ‖H‖τ near 1 is cheap and nearly always shows the error. But the largest term of H may commute
+    # with the rest, so the last word is at a τ that is long for the smallest entry too.
+    fast = 0.7548776662466927 * bath.J / (10**point * bath.scale)
+    slow = fast * 2 ** min(bath.spread_bits, 500)
+    cheap = [(fast, bits) for bits in (MANTISSA_BITS, 400, 1200, 3000) if bits < enough]
+    silent = set(columns)
+    for stretch, bits in [*cheap, (slow, enough)]:
+        if silent:
+            ((measures, _),) = experiment.measure([(target, bits)], point, stretch)
+            silent &= _drowned(measures)
     return {column: column in silent for column in columns}

@@ -99,9 +99,19 @@ def simulate(
 def _solve(
     experiment: Experiment, tracks: list[Track], progress: Callable[[], object] | None = None
 ) -> None:
+    _keep_freed_memory()
     # Threads only slow matrices this small, and would make the last digits depend on their number.
     with _thread_pools().limit(limits=1, user_api="blas"):
         solve(experiment, tracks, progress)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has seen a block this large freed, it stops returning smaller ones to the system.
+
+    Otherwise page faults on short-lived matrices take a tenth of the time.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 @cache

@@ -94,7 +94,7 @@ class Experiment:
     ) -> Iterator[tuple[Precision, Iterator[Matrix]]]:
         def prepared(precision: Precision) -> tuple[Matrix, tuple[int, int, int]]:
             times = _times(
-                self.pulses, log10_jtau, self.bath.J, self.bath.scale * stretch, precision
+                self.pulses, log10_jtau, self.bath.J, (self.bath.scale, stretch), precision
             )
             return exact_sum(self.bath.scaled_terms, precision), times
 
@@ -111,13 +111,16 @@ class Experiment:
 
 
 def _times(
-    pulses: PulseModel, log10_jtau: float, J: float, scale: float, precision: Precision
+    pulses: PulseModel, log10_jtau: float, J: float, scales: tuple[float, ...], precision: Precision
 ) -> tuple[int, int, int]:
-    """τ, the pulse width and the clock's period, times `scale`, in fixed point."""
+    """τ, the pulse width and the clock's period, times all the `scales`, in fixed point."""
 
     def formula() -> list[flint.arb]:
         tau = flint.arb(10) ** as_typed(log10_jtau) / J
-        return [time * scale for time in (tau, as_typed(pulses.width), as_typed(pulses.clock))]
+        return [
+            math.prod(scales, start=time)
+            for time in (tau, as_typed(pulses.width), as_typed(pulses.clock))
+        ]
 
     tau, width, clock = scalars.evaluate(formula, scalars.scalar_bits(precision))
     return tau, width, clock
@@ -146,7 +149,7 @@ def check_timing(
     fits = timeline.shortest_tau(sequence, pulses)
     for point in sorted(x for x in grid if 10**x / J < fits):
         precision = Precision.of(128, 2)
-        times = _times(pulses, point, J, 1 / fits, precision)
+        times = _times(pulses, point, J, (1 / fits,), precision)
         try:
             timeline.gaps_and_pulses(sequence, pulses, *times, scalars.scalar_bits(precision))
         except timeline.OverlapError:

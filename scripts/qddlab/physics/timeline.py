@@ -18,6 +18,8 @@ from qddlab.physics.sequence import Sequence
 
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
 _SAME_TIME_BITS = 40
+# What fixed point may have lost of a time, in its last place.
+_NOISE = 2**56
 # A slot is a wait, then the pulses due at its end.
 Slot = tuple[int, list[str]]
 
@@ -54,7 +56,7 @@ def gaps_and_pulses(
     run: list[int | Pulse] = []
     for (wait, halves), (_, axes) in zip(_crowding(slots), slots, strict=True):
         gap = wait - halves * width // 2
-        if wait and abs(gap) > wait >> _SAME_TIME_BITS:
+        if wait and abs(gap) > (wait >> _SAME_TIME_BITS) + _NOISE:
             if gap < 0:
                 raise OverlapError
             run.append(gap)

@@ -1,0 +1,43 @@
+"""The cold default run, figures included, beside 5,000 empty in-process jobs, on two cores.
+
+python tests/benchmarks/cold_run.py
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from qddlab.jobs.template import copy_template
+
+EMPTY_JOBS = """
+rule all:
+    input: expand("out/{i}", i=range(5000))
+
+rule empty:
+    output: "out/{i}"
+    run: open(output[0], "w").close()
+"""
+
+
+def seconds(snakefile=None, *options):
+    with tempfile.TemporaryDirectory() as folder:
+        copy_template(Path(folder))
+        if snakefile:
+            Path(folder, "Snakefile").write_text(snakefile)
+        command = [sys.executable, "-m", "snakemake", "--cores", "2", *options]
+        start = time.perf_counter()
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    own = seconds()
+    print(f"the default run: {own:.0f} s")
+    for name, options in (
+        ("the greedy scheduler", ["--scheduler-subsample", "10000"]),
+        ("qddlab's profile, which also subsamples", []),
+    ):
+        empty = seconds(EMPTY_JOBS, *options)
+        print(f"empty jobs with {name}: {empty:.0f} s, ratio {own / empty:.2f}")

@@ -1,4 +1,5 @@
 # Sequences side by side: snakemake compare --cores 2 --configfile config/compare.yaml
+results: results/compare_example
 compare:
   sequences:
     free: free

@@ -92,7 +92,7 @@ def cells():
             with kernel_named(name):
                 own = curve_seconds(*cell)
             print(
-                f"{cell} alone, {name}: {own:.3f} s, baseline {baseline:.2f} s, {baseline / own:.0f} times"
+                f"{cell} alone, {name}: {own:.3f} s to {baseline:.2f} s, {baseline / own:.0f} times"
             )
 
 
@@ -138,9 +138,7 @@ def kernel():
         with kernel_named(name):
             own = min(seconds(multiply, pairs, precision) for _ in range(30)) / len(pairs)
         flops = 3 * 32**3 * precision.limbs * (precision.limbs + 1)
-        print(
-            f"32×32 product at {bits} bits, {name}: {own * 1e3:.2f} ms, {flops / own / peak:.0%} of peak"
-        )
+        print(f"{bits} bits, {name}: {own * 1e3:.2f} ms, {flops / own / peak:.0%} of peak")
 
 
 def baths():
@@ -148,9 +146,7 @@ def baths():
     for qubits in range(2, 7):
         own = reference if qubits == 4 else curve_seconds(5, 6, qubits, repeats=3)
         _, memory = simulate_jobs(bath={"seeds": 1, "qubits": qubits}, grid={"N1": 5, "N2": 6})
-        print(
-            f"(5, 6), {qubits} spins: {own:.3f} s, {own / reference:.2f} times 4 spins, peak {memory:.0f} MB"
-        )
+        print(f"{qubits} spins: {own:.3f} s, ratio {own / reference:.2f}, peak {memory:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from qddlab.jobs import cache, publish
 
 

@@ -8,7 +8,7 @@ rule find_exact_orders:
     input:
         lab.stamp("exact"),
     output:
-        temp(lab.stamp("exact").removesuffix(".json") + "-N1_{N1}.csv"),
+        temp(f"{lab.config.results}/cache/{Path(lab.stamp('exact')).stem}-N1_{{N1}}.csv"),
     resources:
         mem_mb=1000,
         runtime=10,

@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them."""
 
+import io
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qddlab.errors import InputError
-from qddlab.files import StrPath, replacing
+from qddlab.files import StrPath, write_file
 
 # Inches, as in Physical Review.
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0
@@ -73,9 +74,10 @@ def drawing(paths: Iterable[StrPath], dpi: int = 300) -> Iterator[Figure]:
         yield figure
         for path in targets:
             kind = path.suffix[1:].lower()
-            with replacing(path) as partial:
-                metadata = {"CreationDate": None} if kind == "pdf" else None
-                figure.savefig(partial, format=kind, dpi=dpi, metadata=metadata)
+            # In memory first: matplotlib hides a full disk behind an unrelated error.
+            image, metadata = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(image, format=kind, dpi=dpi, metadata=metadata)
+            write_file(path, image.getvalue())
             # One layout serves every format.
             figure.set_layout_engine("none")
 

@@ -21,6 +21,7 @@ from qddlab.files import PARTIAL_SUFFIX, write_file
 from qddlab.jobs.studies import Study
 from qddlab.jobs.tasks import digest
 
+_STAMP_NAME = re.compile(r"[a-z]+-[0-9a-f]{16}-[0-9a-f]{8}\.json")
 _LIBRARIES = (
     "snakemake",
     "numpy",
@@ -34,7 +35,8 @@ _LIBRARIES = (
 
 
 def stamp_folder(results: Path) -> Path:
-    return results / "cache" / "stamps"
+    """Outside the cache, which a user may delete and still keep the results."""
+    return results / "settings"
 
 
 def stamp_path(study: Study) -> Path:
@@ -70,7 +72,8 @@ def write_stamp(study: Study) -> None:
 def remove_outdated(results: Path, current: Iterable[Path]) -> None:
     """Delete what other settings published."""
     kept = {path for stamp in current for path in same_settings(stamp)}
-    for stamp in set(stamp_folder(results).glob("*.json")) - kept:
+    found = {path for path in stamp_folder(results).glob("*") if _STAMP_NAME.fullmatch(path.name)}
+    for stamp in found - kept:
         try:
             outputs = json.loads(stamp.read_bytes())["outputs"]
         except (ValueError, KeyError):

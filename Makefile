@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= all
+# More for snakemake, as in: make run ARGS="--configfile config/quick.yaml"
+ARGS ?=
+
+BIN := $(VENV)/bin
+INSTALLED_FROM := pyproject.toml envs/requirements.txt scripts/qddlab/arithmetic/ifma.c
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
+
+.PHONY: run install test test-slurm benchmark
+
+run: install
+	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+
+install: $(VENV)/.installed
+
+test: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
+	$(BIN)/pytest --quiet --numprocesses 2
+
+test-slurm: $(VENV)/.installed-dev
+	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/test_clusters.py
+
+benchmark: install
+	$(BIN)/python tests/benchmarks/speed.py
+	$(BIN)/python tests/benchmarks/cold_run.py
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qddlab needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(INSTALLED_FROM) | $(BIN)/pip
+	$(PIP_INSTALL) --editable '.[cluster]'
+	touch $@
+
+$(VENV)/.installed-dev: $(INSTALLED_FROM) | $(BIN)/pip
+	$(PIP_INSTALL) --editable '.[dev]'
+	touch $@ $(VENV)/.installed

@@ -1,0 +1,53 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+
+def test_the_report_holds_figures_tables_config_and_versions(project, tmp_path):
+    name = "</script><b>bold</b> {{ 7*7 }}"
+    project.configure(grid={"N1": [1]}, compare={"sequences": {name: "hahn"}, "seeds": 1})
+    project.snakemake()
+    project.snakemake("--report", "report.html", "--config", "bath={J: 2}", fails=True)
+    assert "from another config" in project.log
+
+    project.snakemake("--report", "report.html")
+    page = (project.folder / "report.html").read_text()
+    assert not re.search(r"<(script|link|img)[^>]+(src|href)=\"https?:", page)
+    assert page.count("data:image/png") >= 6 and "Single-axis errors against" in page
+    assert "<b>bold" not in page and "{{ 7*7 }}" in page
+
+    if not (browser := shutil.which("chromium")):
+        pytest.skip("no Chromium on PATH to open the page in")
+    options = [
+        "headless",
+        "disable-gpu",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "dump-dom",
+    ]
+    options += [f"user-data-dir={tmp_path / 'browser'}", *["no-sandbox"] * (os.geteuid() == 0)]
+    command = [
+        browser,
+        *(f"--{option}" for option in options),
+        (project.folder / "report.html").as_uri(),
+    ]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    shown = re.sub(r"<script.*?</script>", "", dom, flags=re.DOTALL)
+    for text in ("4 of 4 orders agree", "Table II", "J: 0.0001", "python-flint: "):
+        assert text in shown
+
+
+def test_snakemakes_lint_asks_only_for_log_files(project):
+    # Jobs print nothing, so a log would only add an empty file to each of thousands.
+    output = project.run("snakemake", "--lint", "json", fails=True)
+    findings = json.loads(output[output.index("{") :])
+    titles = {
+        lint["title"] for kind in findings.values() for item in kind for lint in item["lints"]
+    }
+    assert titles == {"No log directive defined"}

@@ -7,8 +7,8 @@ lab = Lab(workflow)
 include: lab.rules
 
 
+# The paper's run, and every other target that the config enables.
 rule all:
     default_target: True
-    """The paper's run, and every other target that the config enables."""
     input:
         lambda _: lab.targets(),

@@ -104,6 +104,7 @@ def test_a_bath_file_is_known_by_its_content_and_needs_one_seed(plan, tmp_path):
         ("bath: {seeds: 10000}", "1,000,000 jobs"),
         ("bath: {file: absent.npz}", "bath.file.*absent.npz"),
         ("bath: {weights: {x: 0, y: 0, z: 0}}", "every weight is zero"),
+        ("bath: {file: b.npz, weights: {x: 0}}", "would be ignored"),
         ("bath: {weights: {q: 1}}", "bath.weights.*'q'"),
         ("bath: {system_qubits: 2}", "compare.sequences"),
         ("bath: 3", "give keys and values"),

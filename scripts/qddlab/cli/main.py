@@ -10,6 +10,7 @@ from typing import Any
 import qddlab
 from qddlab.cli import project, recommend, sequences
 from qddlab.errors import InputError
+from qddlab.jobs.workers import WorkerLost
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,7 +44,7 @@ def main(argv: list[str] | None = None) -> int:
         # As under `| head`. Python would try to flush again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (InputError, OSError) as error:
+    except (InputError, WorkerLost, OSError) as error:
         print(f"qddlab: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -116,7 +116,7 @@ def plot_mean(ax: Axes, means: pd.DataFrame, x: str, measure: str, **style: Any)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10], integer=True))
 
 
-def legend_above(figure: Figure, ax: Axes, title: str | None = None) -> None:
+def legend_above(figure: Figure, ax: Axes) -> None:
     """The labels of `ax` in a strip above the panels."""
     # Taken from the lines, since matplotlib's own search drops a label that starts with "_".
     lines = [
@@ -125,11 +125,15 @@ def legend_above(figure: Figure, ax: Axes, title: str | None = None) -> None:
         if not str(line.get_label()).startswith(("_child", "_nolegend"))
     ]
     labels = [str(line.get_label()) for line in lines]
-    widest = 0.55 + 0.055 * max(len(re.sub(r"\\[a-z]+|[$_^{}]", "", label)) for label in labels)
+    widest = 0.5 + 0.05 * max(len(re.sub(r"\\[a-z]+|[$_^{}]", "", label)) for label in labels)
     columns = max(1, min(len(lines), int(figure.get_figwidth() / widest)))
     figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(lines) / columns))
     legend = figure.legend(
-        lines, ["" for _ in lines], loc="outside upper center", ncols=columns, title=title
+        lines,
+        ["" for _ in lines],
+        loc="outside upper center",
+        ncols=columns,
+        columnspacing=1.2,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)

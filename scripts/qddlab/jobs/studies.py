@@ -292,6 +292,11 @@ def all_studies(config: Config) -> dict[str, Study]:
 def _bath(config: Config) -> RandomBath | FileBath:
     given = config.bath
     if given.file:
+        if given.per_pair or set(given.weights.values()) != {1}:
+            raise InputError(
+                "config key bath.file: a file is used exactly as given, so bath.weights and "
+                "bath.per_pair would be ignored; remove them, or scale the operators in the file"
+            )
         with about("bath.file"):
             return FileBath.at(given.file)
     with about("bath.weights"):

@@ -34,11 +34,11 @@ class Workers:
                 done.set_result(function(*arguments))
                 return done
             try:
-                return self._started().submit(function, *arguments)
+                return self._submit_to_pool(function, *arguments)
             except BrokenProcessPool:
                 # The jobs that it held have failed; a retry deserves a new pool.
                 self._pool = None
-                return self._started().submit(function, *arguments)
+                return self._submit_to_pool(function, *arguments)
 
     def stop(self) -> None:
         """End all workers now. They write only whole files, so nothing is left half done."""
@@ -46,14 +46,19 @@ class Workers:
         for process in multiprocessing.active_children():
             process.kill()
 
-    def _started(self) -> ProcessPoolExecutor:
+    def _submit_to_pool(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         if self._pool is None:
             # Forking a process that has threads can deadlock.
             context = multiprocessing.get_context("spawn")
             for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
                 os.environ[name] = "1"
             self._pool = ProcessPoolExecutor(self._count, context, initializer=_follow_parent)
-        return self._pool
+        # A worker born here inherits the mask, and so leaves Ctrl-C to us from its first moment.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return self._pool.submit(function, *arguments)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def result_of(future: Future[Result]) -> Result:
@@ -66,8 +71,7 @@ def result_of(future: Future[Result]) -> Result:
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Never outlive the parent, even one that is killed outright."""
     parent = multiprocessing.parent_process()
 
     def watch() -> None:

@@ -13,7 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def follow(page, folder):
-    """Save each block that a "Save … as `name`" introduces, and run each console and Python block."""
+    """Save each block that follows "as `name`:", and run each console and Python block."""
     blocks = re.findall(
         r"(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL
     )

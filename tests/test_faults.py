@@ -44,7 +44,7 @@ def is_alive(process):
 def test_an_interrupted_run(project, undisturbed, fault):
     project.configure(**LONGER)
     with project.start("snakemake", CURVES, "--cores", "2", start_new_session=True) as run:
-        wait_until(project.cached)
+        wait_until(lambda: len(project.cached()) >= 8)
         children = psutil.Process(run.pid).children(recursive=True)
         workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
         assert workers

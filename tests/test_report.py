@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import shutil
@@ -45,9 +44,5 @@ def test_the_report_holds_figures_tables_config_and_versions(project, tmp_path):
 
 def test_snakemakes_lint_asks_only_for_log_files(project):
     # Jobs print nothing, so a log would only add an empty file to each of thousands.
-    output = project.run("snakemake", "--lint", "json", fails=True)
-    findings = json.loads(output[output.index("{") :])
-    titles = {
-        lint["title"] for kind in findings.values() for item in kind for lint in item["lints"]
-    }
-    assert titles == {"No log directive defined"}
+    output = project.run("snakemake", "--lint", fails=True)
+    assert set(re.findall(r"^ +\* (.*):$", output, re.MULTILINE)) == {"No log directive defined"}

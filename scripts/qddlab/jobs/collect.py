@@ -9,7 +9,7 @@ import numpy as np
 from qddlab.jobs.cache import Pack
 from qddlab.jobs.simulator import Simulator
 from qddlab.jobs.storage import Columns, DamagedFile, read_curves, write_table
-from qddlab.jobs.studies import Run, Study
+from qddlab.jobs.study import Run, Study
 from qddlab.jobs.workers import Workers
 
 

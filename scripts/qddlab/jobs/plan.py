@@ -9,7 +9,8 @@ from qddlab.errors import InputError
 from qddlab.jobs import stamps
 from qddlab.jobs.cache import Cache, Pack
 from qddlab.jobs.config import Config
-from qddlab.jobs.studies import Study, all_studies
+from qddlab.jobs.studies import all_studies
+from qddlab.jobs.study import Study
 from qddlab.jobs.tasks import Task
 
 

@@ -19,7 +19,7 @@ from qddlab.physics.measures import Measures
 
 DECIMALS = 9
 _BITS_PER_DECADE = math.log2(10)
-# Errors are sums of doubles, good to this much in log10 when ‖H‖T is below and above 1e5.
+# Plain doubles stand if their bound in log10 is within this, for ‖H‖T below and above 1e5.
 _DOUBLES_TOLERANCE = (5e-9, 5e-7)
 # The relative bound to aim for: small enough that a value is seldom too near a rounding boundary.
 _AIM = 4e-11

@@ -64,10 +64,8 @@ class Experiment:
 
         results = {}
         for precision, propagators in self._propagators(sequences, log10_jtau, stretch):
-            size, indices = (
-                max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n)),
-                groups[precision],
-            )
+            indices = groups[precision]
+            size = max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n))
             for start in range(0, len(indices), size):
                 batch = indices[start : start + size]
                 rotations = [self._rotation_to_apply(requests[index][0]) for index in batch]

@@ -1,7 +1,7 @@
 """Everything that a config asks for: its studies, and the cache files behind each."""
 
+import contextlib
 import math
-from functools import cached_property
 from pathlib import Path
 
 from qddlab import limits
@@ -30,6 +30,8 @@ class Plan:
         self.stamps = {name: stamps.stamp_path(study) for name, study in self.studies.items()}
         self.run_stamp = stamps.run_stamp_path(config.results, self.stamps.values())
         self._packs: dict[str, list[list[Pack]]] = {}
+        self._tasks: dict[str, Task] = {}
+        self._unsearched = sorted(self.studies.values(), key=lambda study: not study.enabled)
         self._check_job_count(self.enabled)
 
     def packs(self, name: str) -> list[list[Pack]]:
@@ -45,7 +47,7 @@ class Plan:
 
     def pack(self, folder: str, seeds: str) -> Pack:
         """The job that these wildcards name."""
-        task = self._tasks.get(folder.partition("_at_")[0])
+        task = self._task(folder.partition("_at_")[0])
         if task is None:
             raise InputError(
                 f"the config changed during the run, and no longer has {folder}; run again"
@@ -62,15 +64,14 @@ class Plan:
         used = {Path(pack.path) for name in in_use for packs in self.packs(name) for pack in packs}
         return [path for path in self.cache.files() if path not in used]
 
-    @cached_property
-    def _tasks(self) -> dict[str, Task]:
-        tasks: dict[str, Task] = {}
-        for study in self.studies.values():
-            try:
-                tasks = {run.task.stem: run.task for run in study.runs} | tasks
-            except InputError:
-                continue  # Not enabled, or it would have been refused; so it has no jobs.
-        return tasks
+    def _task(self, stem: str) -> Task | None:
+        """Looks through the studies only as far as needed: checking a large one takes a while."""
+        while stem not in self._tasks and self._unsearched:
+            # One that is refused is not enabled, or the run would have ended; so it has no jobs.
+            with contextlib.suppress(InputError):
+                for run in self._unsearched.pop(0).runs:
+                    self._tasks.setdefault(run.task.stem, run.task)
+        return self._tasks.get(stem)
 
     def _check_job_count(self, studies: list[Study]) -> None:
         runs = [run for study in studies for run in study.runs]

@@ -30,18 +30,18 @@ class OverlapError(InputError):
 
 def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
     """The τ from which pulses cannot overlap. With a clock, some shorter ones may fit too."""
+    if not model.width:
+        return 0.0
     bits = 64
     slots = _slots(_sample_cycles(sequence, 3), 1 << bits, bits)
     needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in _crowding(slots)]
     if model.clock:
+        last_wait, last_room = needs[-1]
         needs = [
             (wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs
         ]
         # The end is not rounded, so the last wait can lose half a tick whatever its length.
-        wait, halves = _crowding(slots)[-1]
-        needs.append(
-            (to_float(wait, bits), (model.width * halves + model.clock) / 2 if model.width else 0)
-        )
+        needs.append((last_wait, last_room + model.clock / 2))
     return max(room / wait for wait, room in needs if wait)
 
 

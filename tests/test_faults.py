@@ -59,6 +59,8 @@ def test_an_interrupted_run(project, undisturbed, fault):
     assert run.returncode != 0 or fault == "kill a worker"
     assert all(len(read_table(path)[0]["seed"]) for path in project.cached())
 
+    # A kill seldom lands within a write, so leave what one would.
+    (project.cached()[0].parent / f".{'0' * 32}.partial").touch()
     assert project.snakemake(CURVES, cores=3) < 72
     pd.testing.assert_frame_equal(project.curves(), undisturbed, check_exact=True)
     assert not list(project.results.rglob("*.partial"))

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,6 @@ from qddlab import limits
 from qddlab.errors import InputError
 
 StrPath = str | os.PathLike[str]
-PARTIAL_SUFFIX = ".partial"
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -48,7 +48,7 @@ def replacing(path: StrPath) -> Iterator[Path]:
     """Yield a temporary path, and move it to `path` only if the block succeeds."""
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         yield partial
         partial.replace(target)
@@ -56,6 +56,13 @@ def replacing(path: StrPath) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror or str(error), str(target)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Delete what `replacing` left in this folder when its process was killed."""
+    for path in folder.glob(".*.partial"):
+        if re.fullmatch(r"\.[0-9a-f]{32}", path.stem):
+            path.unlink(missing_ok=True)
 
 
 def write_file(path: StrPath, content: str | bytes) -> None:

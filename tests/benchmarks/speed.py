@@ -47,8 +47,8 @@ def kernel_named(name):
         yield
 
 
-def baseline_seconds(n1, n2, qubits=4):
-    bath = qddlab.Bath.random(0, qubits=qubits)
+def baseline_seconds(n1, n2):
+    bath = qddlab.Bath.random(0)
     curve = qddlab.error_curve(qddlab.qdd(n1, n2), bath, GRID).to_numpy().tolist()
     start = time.perf_counter()
     values = [baseline_point(n1, n2, bath, row[0], min(row[1:4])) for row in curve]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qddlab.analysis.averages import measure_columns
+from qddlab.physics.exact import with_distance
 
 # A straight part whose slope is further than this from a whole number is a bend seen too closely.
 _WHOLE_TOLERANCE = 0.05
@@ -92,7 +93,7 @@ def fit_orders(
     curve: pd.DataFrame, exact: Mapping[str, int], rule: FitRule, ideal_pulses: bool = True
 ) -> list[dict[str, object]]:
     """One row for each measure of one curve, beside the exact orders of its errors."""
-    orders = {**exact, "D": min(exact.values())}
+    orders = with_distance(exact)
     rows = []
     for measure, column in measure_columns(curve).items():
         fit = fit_line(curve["log10_Jtau"].to_numpy(), curve[column].to_numpy(), rule, ideal_pulses)

@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown and aligned text, with users' words kept as words."""
+"""Tables as CSV and Markdown, with users' words kept as words."""
 
 import re
 

@@ -9,7 +9,7 @@ from qddlab.analysis import paper
 from qddlab.analysis.averages import seed_mean
 from qddlab.analysis.fits import FitRule, fit_orders, fit_table
 from qddlab.analysis.markup import markdown_table
-from qddlab.physics.exact import exact_orders
+from qddlab.physics.exact import exact_orders, with_distance
 from qddlab.physics.families import qdd
 
 TABLES = {"I": ("x", "y", "z"), "II": ("D",)}
@@ -33,8 +33,7 @@ def exact_table(n1: int, n2_values: list[int]) -> pd.DataFrame:
     """Exact orders beside the paper's formulas, for one inner order."""
     rows = []
     for n2 in n2_values:
-        exact, claimed = exact_orders(qdd(n1, n2)), paper.qdd_orders(n1, n2)
-        exact["D"] = min(exact.values())
+        exact, claimed = with_distance(exact_orders(qdd(n1, n2))), paper.qdd_orders(n1, n2)
         rows += [(n1, n2, measure, order, claimed[measure]) for measure, order in exact.items()]
     return pd.DataFrame(rows, columns=["N1", "N2", "measure", "exact", "paper"])
 

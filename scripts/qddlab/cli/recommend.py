@@ -12,6 +12,7 @@ from qddlab.cli import options, output
 from qddlab.errors import InputError, whole_number
 from qddlab.jobs.workers import Workers, result_of
 from qddlab.physics.experiment import check_qubits
+from qddlab.physics.families import free
 from qddlab.physics.notation import parse_sequence
 
 _DESCRIPTION = """\
@@ -93,7 +94,7 @@ def _question(arguments: argparse.Namespace) -> recommend.Question:
     baths = options.baths(
         arguments, list(range(1 if arguments.bath and not pulses.is_random else count))
     )
-    check_qubits(parse_sequence("free"), baths[0].system_qubits)
+    check_qubits(free(), baths[0].system_qubits)
     return recommend.Question(
         tuple(baths),
         pulses,

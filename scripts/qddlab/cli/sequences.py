@@ -11,7 +11,7 @@ from qddlab.analysis.fits import FitRule, fit_orders
 from qddlab.cli import options, output
 from qddlab.errors import InputError
 from qddlab.physics.curves import error_curve
-from qddlab.physics.exact import exact_orders
+from qddlab.physics.exact import exact_orders, with_distance
 from qddlab.physics.measures import NORMS
 from qddlab.physics.notation import FAMILIES, parse_sequence
 from qddlab.physics.sequence_csv import sequence_text
@@ -116,9 +116,7 @@ def _orders(arguments: argparse.Namespace) -> None:
             "pulses": sequence.pulse_count,
             "duration": sequence.duration,
         }
-        rows.append(
-            about | {f"n_{axis}": n for axis, n in orders.items()} | {"n_D": min(orders.values())}
-        )
+        rows.append(about | {f"n_{measure}": n for measure, n in with_distance(orders).items()})
     if len({len(row) for row in rows}) > 1:
         raise InputError(
             "the sequences act on different numbers of qubits; ask for each kind apart"

@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from qddlab.analysis.averages import measure_columns
 from qddlab.errors import InputError
 from qddlab.files import StrPath, write_file
 
@@ -103,7 +104,7 @@ def series_styles(count: int) -> list[dict[str, Any]]:
 
 def plot_mean(ax: Axes, means: pd.DataFrame, x: str, measure: str, **style: Any) -> None:
     """One measure of a `seed_mean` table, with bars of one standard error if it has them."""
-    y = means["log10_D" if measure == "D" else f"log10_E_{measure}"].to_numpy()
+    y = means[measure_columns(means)[measure]].to_numpy()
     if not np.isfinite(y).any():
         style["label"] = f"{style.get('label', '')} (zero)"
     y = np.where(np.isfinite(y), y, np.nan)

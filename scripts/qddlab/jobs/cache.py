@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from qddlab.jobs.tasks import Task
+from qddlab.jobs.tasks import Task, stem_of
 
 FOLDER_PATTERN = r"[0-9a-f]{16}/[a-z0-9_]+-[0-9a-f]{16}(?:_at_[-+.e0-9]+)?"
 SEEDS_PATTERN = r"\d+(?:[-_]\d+)*"
@@ -72,6 +72,9 @@ class Cache:
     def pack(self, task: Task, seeds: str) -> Pack:
         return Pack(task, parse_seeds(seeds), f"{self.root}/{task.folder}/seeds_{seeds}.parquet")
 
+    def folders(self) -> list[Path]:
+        return list(self.root.glob("*/*"))
+
     def files(self) -> list[Path]:
         return sorted(path for path in self.root.glob("*/*/*") if _FILE_NAME.fullmatch(path.name))
 
@@ -88,7 +91,7 @@ class Cache:
             self._folders[setting] = defaultdict(list)
             for name in _names(self.root / setting):
                 if re.fullmatch(FOLDER_PATTERN, folder := f"{setting}/{name}"):
-                    self._folders[setting][folder.partition("_at_")[0]].append(folder)
+                    self._folders[setting][stem_of(folder)].append(folder)
         for folder in self._folders[setting][task.stem]:
             variant = task.stored_in(folder)
             for name in _names(self.root / folder):

@@ -11,7 +11,7 @@ from qddlab.jobs.cache import Cache, Pack
 from qddlab.jobs.config import Config
 from qddlab.jobs.studies import all_studies
 from qddlab.jobs.study import Study
-from qddlab.jobs.tasks import Task
+from qddlab.jobs.tasks import Task, stem_of
 
 
 class Plan:
@@ -47,12 +47,17 @@ class Plan:
 
     def pack(self, folder: str, seeds: str) -> Pack:
         """The job that these wildcards name."""
-        task = self._task(folder.partition("_at_")[0])
+        task = self._task(stem_of(folder))
         if task is None:
             raise InputError(
                 f"the config changed during the run, and no longer has {folder}; run again"
             )
         return self.cache.pack(task if task.folder == folder else task.stored_in(folder), seeds)
+
+    def folders(self) -> set[Path]:
+        """Every folder that a run may write to."""
+        outputs = (s.folder / name for s in self.studies.values() for name in s.outputs)
+        return {self.run_stamp.parent, *self.cache.folders(), *(path.parent for path in outputs)}
 
     def unused_files(self) -> list[Path]:
         """Cached curves of no study that is enabled, or that has been run with this config."""

@@ -17,7 +17,7 @@ from typing import IO
 
 import qddlab
 from qddlab.errors import InputError
-from qddlab.files import PARTIAL_SUFFIX, write_file
+from qddlab.files import write_file
 from qddlab.jobs.study import Study
 from qddlab.jobs.tasks import digest
 
@@ -63,8 +63,9 @@ def write_stamp(study: Study) -> None:
         "versions": versions | {name: version(name) for name in _LIBRARIES},
         "outputs": [str(folder / name) for name in study.outputs],
     }
-    earlier = set(same_settings(stamp_path(study))) - {stamp_path(study)}
-    write_file(stamp_path(study), json.dumps(record, indent=1))
+    path = stamp_path(study)
+    earlier = set(same_settings(path)) - {path}
+    write_file(path, json.dumps(record, indent=1))
     for stamp in earlier:
         stamp.unlink()
 
@@ -82,15 +83,6 @@ def remove_outdated(results: Path, current: Iterable[Path]) -> None:
             if not Path(name).is_absolute() and ".." not in Path(name).parts:
                 (results / name).unlink(missing_ok=True)
         stamp.unlink()
-
-
-def remove_partial_files(results: Path, studies: Iterable[Study]) -> None:
-    """Delete what a killed run left half written."""
-    folders = {(study.folder / name).parent for study in studies for name in study.outputs}
-    for folder in [*folders, stamp_folder(results), *results.glob("cache/curves/*/*")]:
-        for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
-            if re.fullmatch(r"\.[0-9a-f]{32}", path.stem):
-                path.unlink(missing_ok=True)
 
 
 def lock(results: Path) -> IO[str]:

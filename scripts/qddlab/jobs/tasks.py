@@ -163,6 +163,11 @@ class Task:
         )
 
 
+def stem_of(folder: str) -> str:
+    """The `Task.stem` within a `Task.folder`."""
+    return folder.partition("_at_")[0]
+
+
 def simulate_row(tasks: list[Task], seed: int) -> list[tuple[Floats, Floats]]:
     """The curve and the intermediate errors of each task, all of one setting."""
     setting = tasks[0].setting

@@ -13,7 +13,7 @@ from snakemake.logging import logger
 from snakemake_interface_common.exceptions import WorkflowError
 
 from qddlab.errors import InputError
-from qddlab.files import write_file
+from qddlab.files import remove_partial_files, write_file
 from qddlab.jobs import progress, publish, resources, stamps
 from qddlab.jobs.cache import Pack
 from qddlab.jobs.collect import collect
@@ -82,7 +82,7 @@ class Lab:
         return self.path(study, f"figures/{name}.{suffix}")
 
     def stamp(self, study: str) -> str:
-        return str(self._plan.run_stamp if study == "all" else self._plan.stamps[study])
+        return str(self._plan.stamps[study])
 
     @_without_traceback
     def cached_curves(self, study: str) -> list[str]:
@@ -101,7 +101,8 @@ class Lab:
         stamps.remove_outdated(
             self.config.results, {self._plan.run_stamp, *self._plan.stamps.values()}
         )
-        stamps.remove_partial_files(self.config.results, self.studies.values())
+        for folder in self._plan.folders():
+            remove_partial_files(folder)
         jobs = list(self._workflow.dag.needrun_jobs())
         limits = self._workflow.resource_settings
         local = not self._workflow.non_local_exec

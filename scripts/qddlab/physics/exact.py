@@ -13,7 +13,7 @@ A non-zero residue is proof; a zero is false with a chance near k / p, so two pr
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import islice
 
 import numpy as np
@@ -51,6 +51,11 @@ def exact_orders(
         if depth == modular.LONGEST_SUM:
             raise InputError(f"{sequence.name} has an order above {depth - 1}, which is the limit")
         depth = min(2 * depth, modular.LONGEST_SUM)
+
+
+def with_distance(orders: Mapping[str, int]) -> dict[str, int]:
+    """The orders of the errors, and that of D, which follows the largest error."""
+    return {**orders, "D": min(orders.values())}
 
 
 def _non_zero_terms(

@@ -6,7 +6,7 @@ import numpy as np
 
 import literal
 import qddlab
-from qddlab.physics import pauli
+from qddlab.primitives import pauli
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

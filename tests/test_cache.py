@@ -7,12 +7,12 @@ import pytest
 
 import qddlab
 from helpers import DATA, assert_digits
+from qddlab.engine import measures
 from qddlab.jobs import storage, tasks
 from qddlab.jobs.config import Config
 from qddlab.jobs.plan import Plan
 from qddlab.jobs.simulator import Simulator
 from qddlab.jobs.workers import Workers
-from qddlab.physics import measures
 
 
 def packs(tmp_path, seeds, per_job=1):

@@ -7,9 +7,10 @@ import pytest
 
 import qddlab
 from helpers import DATA, assert_digits
-from qddlab.analysis import recommend, units
+from qddlab import units
+from qddlab.advice import recommend
 from qddlab.cli.main import main
-from qddlab.physics.notation import parse_sequence
+from qddlab.sequences.notation import parse_sequence
 
 LABORATORY = [
     "--J",

@@ -10,8 +10,8 @@ import literal
 import qddlab
 from helpers import assert_digits, check, engine, rows_of, small_bath
 from qddlab import limits
-from qddlab.physics.curves import Request, distance, simulate
-from qddlab.physics.experiment import Experiment
+from qddlab.engine.curves import Request, distance, simulate
+from qddlab.engine.experiment import Experiment
 
 
 def hermitians(n, seed, count=4):

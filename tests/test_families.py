@@ -8,7 +8,7 @@ import literal
 import qddlab
 from helpers import assert_digits, check, engine, rows_of, small_bath
 from qddlab.analysis.fits import FitRule, fit_orders
-from qddlab.physics.notation import parse_sequence
+from qddlab.sequences.notation import parse_sequence
 
 UDD2 = rows_of([1, 2, 1], "Z Z .")
 

@@ -5,9 +5,9 @@ import pytest
 import qddlab
 from helpers import DATA, small_bath
 from qddlab.analysis import tables
-from qddlab.analysis.averages import seed_mean
 from qddlab.analysis.fits import FitRule, fit_line
-from qddlab.analysis.markup import csv_text
+from qddlab.tables.averages import seed_mean
+from qddlab.tables.markup import csv_text
 
 FAST = qddlab.Bath.load(DATA / "bath_fast.npz")
 

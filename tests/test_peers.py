@@ -10,7 +10,7 @@ from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecouplin
 
 import qddlab
 from helpers import assert_digits, check, engine, small_bath
-from qddlab.physics.notation import parse_sequence
+from qddlab.sequences.notation import parse_sequence
 
 imported = qddlab.Sequence.from_open_controls
 

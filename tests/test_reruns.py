@@ -83,7 +83,7 @@ def test_an_engine_edit_reruns_all_only_if_it_alters_numbers(project, tmp_path, 
     package = shutil.copytree(ROOT / "scripts/qddlab", tmp_path / "edited/qddlab")
     shutil.copytree(ROOT / "workflow", package / "template/workflow")
     monkeypatch.setitem(ENVIRONMENT, "PYTHONPATH", str(package.parent))
-    source = package / "physics/measures.py"
+    source = package / "engine/measures.py"
 
     source.write_text(source.read_text() + "# A remark.\n")
     assert project.snakemake(TABLE, "--dry-run") == 0 and "fit_slopes" in project.log

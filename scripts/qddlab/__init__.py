@@ -1,12 +1,12 @@
 """Measure how well dynamical decoupling protects a qubit. The names here are the public API."""
 
+from qddlab.engine.curves import error_curve, intermediate_errors
 from qddlab.errors import InputError
-from qddlab.physics.bath import Bath
-from qddlab.physics.curves import error_curve, intermediate_errors
-from qddlab.physics.exact import exact_orders
-from qddlab.physics.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
-from qddlab.physics.pulses import PulseModel
-from qddlab.physics.sequence import Sequence
+from qddlab.exact.orders import exact_orders
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
+from qddlab.sequences.sequence import Sequence
 
 __version__ = "0.1.0"
 __all__ = [

@@ -7,13 +7,13 @@ from itertools import product
 import pandas as pd
 
 from qddlab.analysis import paper
-from qddlab.analysis.averages import seed_mean
 from qddlab.analysis.fits import FitRule, fit_orders, fit_table
-from qddlab.analysis.markup import markdown_escape, markdown_table
 from qddlab.analysis.tables import order_cell
-from qddlab.physics.exact import exact_orders
-from qddlab.physics.families import nudd
-from qddlab.physics.sequence import Sequence
+from qddlab.exact.orders import exact_orders
+from qddlab.sequences.families import nudd
+from qddlab.sequences.sequence import Sequence
+from qddlab.tables.averages import seed_mean
+from qddlab.tables.markup import markdown_escape, markdown_table
 
 NUDD_PULSES = ("ZI", "XI", "IZ", "IX")
 

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from qddlab.analysis.averages import measure_columns
-from qddlab.physics.exact import with_distance
+from qddlab.exact.orders import with_distance
+from qddlab.tables.averages import measure_columns
 
 # A straight part whose slope is further than this from a whole number is a bend seen too closely.
 _WHOLE_TOLERANCE = 0.05

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
-from qddlab.analysis.averages import seed_mean
-from qddlab.physics.families import qdd
+from qddlab.sequences.families import qdd
+from qddlab.tables.averages import seed_mean
 
 
 def distance_table(curves: pd.DataFrame) -> pd.DataFrame:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import pandas as pd
 
 from qddlab.analysis import paper
-from qddlab.analysis.averages import seed_mean
 from qddlab.analysis.fits import FitRule, fit_orders, fit_table
-from qddlab.analysis.markup import markdown_table
-from qddlab.physics.exact import exact_orders, with_distance
-from qddlab.physics.families import qdd
+from qddlab.exact.orders import exact_orders, with_distance
+from qddlab.sequences.families import qdd
+from qddlab.tables.averages import seed_mean
+from qddlab.tables.markup import markdown_table
 
 TABLES = {"I": ("x", "y", "z"), "II": ("D",)}
 _LEGEND = (

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from qddlab.errors import InputError
-from qddlab.physics.bath import Bath
-from qddlab.physics.pulses import IMPERFECTIONS, PulseModel
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import IMPERFECTIONS, PulseModel
 
 Value = TypeVar("Value")
 # The random bath's options, by their name in `Bath.random`.

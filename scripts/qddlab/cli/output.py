@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from qddlab.analysis.markup import csv_text
 from qddlab.files import write_file
+from qddlab.tables.markup import csv_text
 
 FORMATS = ("table", "csv", "json")
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from qddlab.analysis import recommend, units
+from qddlab import units
+from qddlab.advice import recommend
 from qddlab.cli import options, output
+from qddlab.engine.experiment import check_qubits
 from qddlab.errors import InputError, whole_number
 from qddlab.jobs.workers import Workers, result_of
-from qddlab.physics.experiment import check_qubits
-from qddlab.physics.families import free
-from qddlab.physics.notation import parse_sequence
+from qddlab.sequences.families import free
+from qddlab.sequences.notation import parse_sequence
 
 _DESCRIPTION = """\
 Rank the sequences that fit your hardware by the distance D that they leave.

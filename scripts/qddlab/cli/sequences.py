@@ -9,12 +9,12 @@ import pandas as pd
 
 from qddlab.analysis.fits import FitRule, fit_orders
 from qddlab.cli import options, output
+from qddlab.engine.curves import error_curve
+from qddlab.engine.measures import NORMS
 from qddlab.errors import InputError
-from qddlab.physics.curves import error_curve
-from qddlab.physics.exact import exact_orders, with_distance
-from qddlab.physics.measures import NORMS
-from qddlab.physics.notation import FAMILIES, parse_sequence
-from qddlab.physics.sequence_csv import sequence_text
+from qddlab.exact.orders import exact_orders, with_distance
+from qddlab.formats.sequence_table import sequence_text
+from qddlab.sequences.notation import FAMILIES, parse_sequence
 
 _NOTATION = "\n".join(
     [

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qddlab.analysis.averages import measure_columns, seed_mean
 from qddlab.figures.style import (
     AXIS_STYLES,
     TAU_LABEL,
@@ -17,6 +16,7 @@ from qddlab.figures.style import (
     plot_mean,
     series_styles,
 )
+from qddlab.tables.averages import measure_columns, seed_mean
 
 
 def draw_single_axis(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) -> None:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from qddlab.errors import InputError
 from qddlab.figures.style import AXIS_STYLES, PAGE_WIDTH, plain
-from qddlab.physics.sequence import Sequence
+from qddlab.sequences.sequence import Sequence
 
 _MOST_PULSES = 20_000
 

@@ -16,9 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qddlab.analysis.averages import measure_columns
 from qddlab.errors import InputError
 from qddlab.files import StrPath, write_file
+from qddlab.tables.averages import measure_columns
 
 # Inches, as in Physical Review.
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0

@@ -16,8 +16,8 @@ from pydantic import (
 
 from qddlab import limits
 from qddlab.errors import InputError, real_number, suggestion, whole_number
-from qddlab.physics.bath import ENERGY_RANGE
-from qddlab.physics.pulses import IMPERFECTIONS, PulseModel
+from qddlab.models.bath import ENERGY_RANGE
+from qddlab.models.pulse_model import IMPERFECTIONS, PulseModel
 
 _NOTHING = (None, "", "~", "null", "none")
 

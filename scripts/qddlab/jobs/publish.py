@@ -6,12 +6,12 @@ import pandas as pd
 
 from qddlab.analysis import comparison, robustness, tables
 from qddlab.analysis.fits import FitRule
-from qddlab.analysis.markup import csv_text
 from qddlab.files import write_file
 from qddlab.jobs.storage import read_table
 from qddlab.jobs.studies import Compare, Nudd
 from qddlab.jobs.study import Study
-from qddlab.physics.families import qdd
+from qddlab.sequences.families import qdd
+from qddlab.tables.markup import csv_text
 
 # Figure modules are imported where they are used: most processes never need matplotlib.
 

@@ -12,11 +12,11 @@ from qddlab.errors import InputError
 from qddlab.jobs.config import Config
 from qddlab.jobs.study import Run, Study, about
 from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task
-from qddlab.physics import pauli
-from qddlab.physics.bath import axis_weights, check_dimension
-from qddlab.physics.notation import parse_sequence
-from qddlab.physics.pulses import PulseModel
-from qddlab.physics.sequence import Sequence
+from qddlab.models.bath import axis_weights, check_dimension
+from qddlab.models.pulse_model import PulseModel
+from qddlab.primitives import pauli
+from qddlab.sequences.notation import parse_sequence
+from qddlab.sequences.sequence import Sequence
 
 _QDD_TABLES = [
     "slopes.csv",

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qddlab import limits
+from qddlab.engine.experiment import check_qubits, check_timing
 from qddlab.errors import InputError
 from qddlab.jobs.config import Config
 from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task, engine_fingerprint
-from qddlab.physics.experiment import check_qubits, check_timing
-from qddlab.physics.families import qdd
-from qddlab.physics.pulses import PulseModel
+from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences.families import qdd
 
 
 class Run(NamedTuple):

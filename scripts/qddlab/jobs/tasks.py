@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from qddlab.arithmetic.limbs import Floats
+from qddlab.engine.curves import Request, simulate
+from qddlab.engine.experiment import Experiment
 from qddlab.errors import InputError
-from qddlab.physics.bath import Bath
-from qddlab.physics.curves import Request, simulate
-from qddlab.physics.experiment import Experiment
-from qddlab.physics.families import qdd
-from qddlab.physics.pulses import PulseModel
-from qddlab.physics.sequence import Sequence
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences.families import qdd
+from qddlab.sequences.sequence import Sequence
 
 # Raise this with any change that alters numbers. `engine_fingerprint` is a net under it.
 ENGINE_VERSION = 1

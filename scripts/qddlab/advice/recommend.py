@@ -8,13 +8,14 @@ from itertools import permutations, product
 import numpy as np
 import pandas as pd
 
-from qddlab.analysis.averages import seed_mean
+from qddlab.engine.curves import distance
 from qddlab.errors import InputError
-from qddlab.physics import families, timeline
-from qddlab.physics.bath import Bath
-from qddlab.physics.curves import distance
-from qddlab.physics.pulses import PulseModel
-from qddlab.physics.sequence import Sequence
+from qddlab.models import timeline
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences import families
+from qddlab.sequences.sequence import Sequence
+from qddlab.tables.averages import seed_mean
 
 MOST_PULSES = 100_000
 # A cycle that fits but for the rounding of doubles does fit.

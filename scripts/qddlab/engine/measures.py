@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qddlab.arithmetic.limbs import Complexes, Floats, Matrix, Precision, carry, to_doubles
-from qddlab.physics import pauli
+from qddlab.primitives import pauli
 
 NORMS = ("frobenius", "trace")
 _LOG10_2 = math.log10(2)

@@ -10,13 +10,13 @@ from threadpoolctl import ThreadpoolController
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
+from qddlab.engine.accuracy import Track, solve
+from qddlab.engine.experiment import Experiment, Target
 from qddlab.errors import InputError, real_number
-from qddlab.physics import pauli
-from qddlab.physics.accuracy import Track, solve
-from qddlab.physics.bath import Bath
-from qddlab.physics.experiment import Experiment, Target
-from qddlab.physics.pulses import PulseModel
-from qddlab.physics.sequence import Sequence
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel
+from qddlab.primitives import pauli
+from qddlab.sequences.sequence import Sequence
 
 
 def error_columns(qubits: int) -> list[str]:

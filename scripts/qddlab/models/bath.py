@@ -13,8 +13,8 @@ from qddlab import limits
 from qddlab.arithmetic.limbs import Complexes
 from qddlab.errors import InputError, real_number, suggestion, whole_number
 from qddlab.files import StrPath, replacing
-from qddlab.physics import pauli
-from qddlab.physics.bath_file import read_operators
+from qddlab.formats.bath_file import read_operators
+from qddlab.primitives import pauli
 
 # An asymmetry this small, relative to the largest entry, is rounding.
 _HERMITIAN_TOLERANCE = 1e-12

@@ -14,8 +14,8 @@ import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import MANTISSA_BITS, Floats, Precision
-from qddlab.physics.experiment import Experiment, Target
-from qddlab.physics.measures import Measures
+from qddlab.engine.experiment import Experiment, Target
+from qddlab.engine.measures import Measures
 
 DECIMALS = 9
 _BITS_PER_DECADE = math.log2(10)

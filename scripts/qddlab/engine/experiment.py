@@ -12,13 +12,14 @@ import flint
 from qddlab import limits
 from qddlab.arithmetic import scalars
 from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.engine.ideal_pulses import ideal_propagators
+from qddlab.engine.measures import NORMS, Measures, measure
 from qddlab.errors import InputError, require, suggestion
-from qddlab.physics import pauli, timeline
-from qddlab.physics.bath import Bath
-from qddlab.physics.measures import NORMS, Measures, measure
-from qddlab.physics.propagation import ideal_propagators
-from qddlab.physics.pulses import PulseModel, as_typed
-from qddlab.physics.sequence import Sequence
+from qddlab.models import timeline
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel, as_typed
+from qddlab.primitives import pauli
+from qddlab.sequences.sequence import Sequence
 
 _MEASURE_BATCH_BYTES = 2**20
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
 from qddlab.files import StrPath, read_text
-from qddlab.physics.lengths import Length
-from qddlab.physics.sequence import Sequence, clean_pulse, exact_interval
+from qddlab.primitives.lengths import Length
+from qddlab.sequences.sequence import Sequence, clean_pulse, exact_interval
 
 _DELIMITERS = ",;\t|"
 _COLUMNS = ("interval", "pulse")

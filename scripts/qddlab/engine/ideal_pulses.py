@@ -13,8 +13,8 @@ from qddlab.arithmetic.exponential import Sampler, exponential
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.scalars import scalar_bits, to_float
 from qddlab.arithmetic.words import word_products
-from qddlab.physics import pauli
-from qddlab.physics.sequence import Sequence
+from qddlab.primitives import pauli
+from qddlab.sequences.sequence import Sequence
 
 # One wait: the inner sequence (None for free evolution), its own τ, and its frame.
 Wait = tuple[Sequence | None, int, int]

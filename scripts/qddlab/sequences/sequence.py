@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
 from qddlab.files import StrPath, write_file
-from qddlab.physics import pauli
-from qddlab.physics.lengths import ONE, ZERO, Length
+from qddlab.primitives import pauli
+from qddlab.primitives.lengths import ONE, ZERO, Length
 
 
 class Step(NamedTuple):
@@ -118,7 +118,7 @@ class Sequence:
     @classmethod
     def load(cls, path: StrPath) -> "Sequence":
         """Read a CSV file with the columns `interval` and `pulse`."""
-        from qddlab.physics.sequence_csv import read_sequence
+        from qddlab.formats.sequence_table import read_sequence
 
         return read_sequence(path)
 
@@ -127,7 +127,7 @@ class Sequence:
 
         Irrational intervals are rounded to `digits` digits, which can lower the sequence's orders.
         """
-        from qddlab.physics.sequence_csv import sequence_text
+        from qddlab.formats.sequence_table import sequence_text
 
         if not exact_interval(tau):
             raise InputError("tau is 0; give the shortest interval")
@@ -136,19 +136,19 @@ class Sequence:
     @classmethod
     def from_open_controls(cls, dds: Any) -> "Sequence":
         """Import a `qctrlopencontrols.DynamicDecouplingSequence`, pulse for pulse."""
-        from qddlab.physics.open_controls import import_sequence
+        from qddlab.formats.open_controls import import_sequence
 
         return import_sequence(dds)
 
     def to_open_controls(self, duration: float = 1.0) -> Any:
         """Export as a `qctrlopencontrols.DynamicDecouplingSequence` that lasts `duration`."""
-        from qddlab.physics.open_controls import export_sequence
+        from qddlab.formats.open_controls import export_sequence
 
         return export_sequence(self, duration)
 
     def to_qiskit(self) -> tuple[list[Any], list[float]]:
         """The `dd_sequence` and `spacing` arguments of Qiskit's `PadDynamicalDecoupling`."""
-        from qddlab.physics.qiskit_export import gates_and_spacing
+        from qddlab.formats.qiskit_export import gates_and_spacing
 
         return gates_and_spacing(self)
 

@@ -13,8 +13,8 @@ from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.scalars import scalar_bits, to_float
 from qddlab.arithmetic.words import word_products
 from qddlab.errors import InputError
-from qddlab.physics.pulses import Pulse, PulseModel, PulseOperators
-from qddlab.physics.sequence import Sequence
+from qddlab.models.pulse_model import Pulse, PulseModel, PulseOperators
+from qddlab.sequences.sequence import Sequence
 
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
 _SAME_TIME_BITS = 40

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
-from qddlab.physics.lengths import ONE, uhrig_lengths
-from qddlab.physics.sequence import Sequence, Step, clean_pulse, qubits_of
+from qddlab.primitives.lengths import ONE, uhrig_lengths
+from qddlab.sequences.sequence import Sequence, Step, clean_pulse, qubits_of
 
 _MOST_LEVELS = 2 * limits.SYSTEM_QUBITS + 2
 

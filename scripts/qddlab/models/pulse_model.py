@@ -14,7 +14,7 @@ from qddlab.arithmetic.combination import Basis
 from qddlab.arithmetic.exponential import exponential
 from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
 from qddlab.errors import real_number, whole_number
-from qddlab.physics import pauli
+from qddlab.primitives import pauli
 
 
 class Pulse(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from qddlab.errors import InputError, suggestion
-from qddlab.physics import families
-from qddlab.physics.sequence import Sequence
+from qddlab.sequences import families
+from qddlab.sequences.sequence import Sequence
 
 
 def _nudd(*levels: str) -> Sequence:

@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import Any
 
 from qddlab.errors import InputError, import_extra
-from qddlab.physics import pauli
-from qddlab.physics.sequence import Sequence
+from qddlab.primitives import pauli
+from qddlab.sequences.sequence import Sequence
 
 # Multiples of this add up exactly in doubles, and the pass compares the sum with 1 exactly.
 _GRAIN = 2**52

@@ -20,9 +20,9 @@ import numpy as np
 
 from qddlab.arithmetic import modular
 from qddlab.errors import InputError, require
-from qddlab.physics import pauli
-from qddlab.physics.lengths import Length
-from qddlab.physics.sequence import Sequence, pulse_index
+from qddlab.primitives import pauli
+from qddlab.primitives.lengths import Length
+from qddlab.sequences.sequence import Sequence, pulse_index
 
 _PRIMES = 2
 _CACHED_WAITS_BYTES = 64 * 2**20

@@ -14,9 +14,9 @@ import numpy as np
 
 from qddlab import limits
 from qddlab.errors import InputError, import_extra, real_number
-from qddlab.physics.families import qdd
-from qddlab.physics.lengths import ZERO, Length
-from qddlab.physics.sequence import Sequence, Step
+from qddlab.primitives.lengths import ZERO, Length
+from qddlab.sequences.families import qdd
+from qddlab.sequences.sequence import Sequence, Step
 
 _ANGLE_TOLERANCE = 1e-12
 _TIME_TOLERANCE = 1e-14  # as a share of the duration

@@ -1,0 +1,1 @@
+"""Orders and error terms from the sequence alone, with no rounding."""

@@ -1,1 +1,0 @@
-"""Sequences, baths, pulses, propagation, error measures and exact orders."""

@@ -1,0 +1,1 @@
+"""What sequences are made of: Pauli strings, pulses, and exact lengths of time."""

@@ -1,0 +1,1 @@
+"""The `Sequence` type, the named families, and their names as people type them."""

@@ -1,0 +1,1 @@
+"""Means over seeds, and tables as CSV, Markdown and LaTeX."""

@@ -1,15 +1,42 @@
-"""The exception that bad input raises, and checks that many modules share."""
+"""How bad input is refused and doubtful input announced, and checks that many modules share."""
 
 import difflib
 import importlib
 import math
 import numbers
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
 class InputError(ValueError):
     """Input that qddlab refuses. The message names the value and the cure."""
+
+
+class Notice(UserWarning):
+    """Says how input was understood, where that may not be what was meant."""
+
+
+def note(text: str) -> None:
+    warnings.warn(text, Notice, stacklevel=2)
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Print each distinct warning at once, as one line with no source code."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"qddlab: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", Notice)
+        warnings.showwarning = show
+        yield
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

@@ -4,6 +4,7 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 import qutip
+from scipy import sparse
 
 import qddlab
 from helpers import DATA
@@ -93,3 +94,34 @@ def test_a_missing_or_foreign_file_is_named(tmp_path, content):
         (tmp_path / "b.npz").write_bytes(content)
     with pytest.raises(qddlab.InputError, match=r"b\.npz"):
         qddlab.Bath.load(tmp_path / "b.npz")
+
+
+def test_sparse_matrices_and_a_plain_zero(tmp_path):
+    np.savez(tmp_path / "b.npz", **GOOD | {"B_x": 0, "B_y": 0.0})
+    dephasing = qddlab.Bath(sparse.csr_array(GOOD["B_I"]), 0, B_z=sparse.coo_matrix(GOOD["B_z"]))
+    assert qddlab.Bath.load(tmp_path / "b.npz").key == dephasing.key
+    assert list(dephasing.operators) == [0, 3]
+
+
+@pytest.mark.filterwarnings("ignore::qddlab.errors.Notice")
+@pytest.mark.parametrize("qubits", [1, 2])
+def test_a_whole_hamiltonian_is_split(tmp_path, qubits):
+    bath = qddlab.Bath.random(3, qubits=2, system_qubits=qubits, weights={"y": 0})
+    whole = sum(bath.scaled_terms) * bath.scale
+    np.savez(tmp_path / "h.npz", H=whole, system_qubits=qubits)
+    splits = [qddlab.Bath.from_hamiltonian(whole, qubits), qddlab.Bath.load(tmp_path / "h.npz")]
+    if qubits == 1:
+        np.save(tmp_path / "h.npy", whole)
+        sparse.save_npz(tmp_path / "sparse.npz", sparse.csr_array(whole))
+        splits += [qddlab.Bath.load(tmp_path / name) for name in ("h.npy", "sparse.npz")]
+    for split in splits:
+        assert list(split.operators) == list(bath.operators)
+        for index, operator in bath.operators.items():
+            np.testing.assert_allclose(split.operators[index], operator, rtol=0, atol=1e-19)
+
+
+def test_a_whole_hamiltonian_in_the_wrong_place():
+    with pytest.raises(qddlab.InputError, match="from_hamiltonian"):
+        qddlab.Bath(np.kron(PAULI["Z"], PAULI["X"]))
+    with pytest.raises(qddlab.InputError, match="put the system first"):
+        qddlab.Bath.from_hamiltonian(qutip.tensor(qutip.num(3), qutip.sigmaz()))

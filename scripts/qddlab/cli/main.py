@@ -4,12 +4,11 @@ import argparse
 import os
 import re
 import sys
-import warnings
 from typing import Any
 
 import qddlab
 from qddlab.cli import project, recommend, sequences
-from qddlab.errors import InputError
+from qddlab.errors import InputError, warnings_as_lines
 from qddlab.jobs.workers import WorkerLost
 
 
@@ -35,11 +34,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv if argv is not None else sys.argv[1:] or ["--help"])
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings_as_lines():
             arguments.run(arguments)
             sys.stdout.flush()
-        for warning in caught:
-            print(f"qddlab: warning: {warning.message}", file=sys.stderr)
     except BrokenPipeError:
         # As under `| head`. Python would try to flush again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,13 +1,14 @@
-"""Reading bath operators from an `.npz` file."""
+"""Reading bath operators from an `.npz` file, or a whole Hamiltonian from that or an `.npy`."""
 
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from qddlab import limits
-from qddlab.errors import InputError
+from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 
 _CURE = "write it with numpy.savez(path, B_I=…, B_x=…, B_y=…, B_z=…) from numeric arrays"
@@ -15,23 +16,42 @@ _CURE = "write it with numpy.savez(path, B_I=…, B_x=…, B_y=…, B_z=…) fro
 _LARGEST_ARRAY_BYTES = 32 * limits.DIMENSION**2
 
 
-def read_operators(path: StrPath) -> dict[str, np.ndarray]:
-    """The file's arrays by name. Pickled content is refused, never loaded."""
+def read_operators(path: StrPath) -> dict[str, Any]:
+    """The file's bath operators by name; or `H` and `system_qubits`, if it holds one matrix.
+
+    Pickled content is refused, never loaded.
+    """
     try:
-        with Path(path).open("rb") as file, zipfile.ZipFile(file) as archive:
-            members = archive.infolist()
-            if len(members) > 4**limits.SYSTEM_QUBITS:
-                raise InputError(f"holds {len(members)} arrays; keep only the bath operators")
-            arrays = {
-                member.filename.removesuffix(".npy"): _read(archive, member) for member in members
-            }
+        arrays = _arrays(Path(path))
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{error.strerror or error}; check the path") from None
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError):
         raise InputError(f"not an .npz file of numbers; {_CURE}") from None
+    names = [name for name in arrays if name != "system_qubits"]
+    if len(names) == 1 and not names[0].upper().startswith("B_"):
+        if "system_qubits" not in arrays:
+            note(f"{path}: its one matrix is taken as the whole H, with one system qubit first")
+        qubits = arrays.get("system_qubits", np.array(1)).tolist()
+        return {"H": arrays[names[0]], "system_qubits": qubits}
     _check_complete(arrays)
+    return arrays
+
+
+def _arrays(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".npy":
+        return {"H": np.lib.format.open_memmap(path, mode="r")}
+    with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+        if len(members) > 4**limits.SYSTEM_QUBITS:
+            raise InputError(f"holds {len(members)} arrays; keep only the bath operators")
+        arrays = {m.filename.removesuffix(".npy"): _read(archive, m) for m in members}
+    if {"format", "shape", "data"} <= arrays.keys():
+        # Imported here because SciPy is slow to load.
+        from scipy import sparse
+
+        return {"H": sparse.load_npz(path)}
     return arrays
 
 

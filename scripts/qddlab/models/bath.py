@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import permutations
@@ -11,21 +12,24 @@ import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import Complexes
-from qddlab.errors import InputError, real_number, suggestion, whole_number
+from qddlab.errors import InputError, note, real_number, suggestion, whole_number
 from qddlab.files import StrPath, replacing
 from qddlab.formats.bath_file import read_operators
 from qddlab.primitives import pauli
 
 # An asymmetry this small, relative to the largest entry, is rounding.
 _HERMITIAN_TOLERANCE = 1e-12
+# The rounding of a sum of up to eight entries, relative to their sizes.
+_SPLIT_ROUNDING = 2.0**-51
 ENERGY_RANGE = (1e-100, 1e100)
 
 
 class Bath:
     """Hermitian bath operators, one for each Pauli string of the system.
 
-    They are NumPy arrays or QuTiP operators of one size, and are used exactly as given. For several
-    system qubits name them by string, as in `Bath(B_II=…, B_zi=…, B_zz=…)`. One left out is zero.
+    They are NumPy, SciPy sparse or QuTiP matrices of one size, and are used exactly as given. For
+    several system qubits name them by string, as in `Bath(B_II=…, B_zi=…, B_zz=…)`. One left out
+    is zero.
 
     >>> Bath(B_z=[[0, 2], [2, 0]])
     <Bath: 1 system qubit(s), dimension 2, J = 2, β = 0>
@@ -35,9 +39,10 @@ class Bath:
         self, B_I: Any = None, B_x: Any = None, B_y: Any = None, B_z: Any = None, **others: Any
     ) -> None:
         named = {"B_I": B_I, "B_x": B_x, "B_y": B_y, "B_z": B_z, **others}
-        given = {name: _hermitian(name, op) for name, op in named.items() if op is not None}
+        given = {name: _hermitian(name, op) for name, op in named.items() if not _is_zero(op)}
         if not given:
             raise InputError("the bath has no operator; give B_I, B_x, B_y and B_z")
+        _pauli_strings(name for name, op in named.items() if op is not None)
         strings = _pauli_strings(given)
         self.system_qubits = len(strings[0])
         self.dimension = len(next(iter(given.values())))
@@ -49,7 +54,10 @@ class Bath:
         #: The non-zero operators, by Pauli index.
         self.operators = {index: op for index, op in by_index.items() if op.any()}
         if not any(self.operators):
-            raise InputError("every coupling is zero, so J = 0; give a non-zero B_x, B_y or B_z")
+            raise InputError(
+                "every coupling is zero, so J = 0; give a non-zero B_x, B_y or B_z, or pass one "
+                "matrix for system and bath together to Bath.from_hamiltonian"
+            )
         real_number("J", self.J, *ENERGY_RANGE)
         real_number("beta", self.beta, 0, ENERGY_RANGE[1])
 
@@ -93,10 +101,42 @@ class Bath:
         return cls(**{_name(index, system_qubits): op for index, op in enumerate(operators)})
 
     @classmethod
+    def from_hamiltonian(cls, H: Any, system_qubits: int = 1) -> "Bath":
+        """Split one matrix for system and bath. The system comes first in the tensor product.
+
+        >>> Bath.from_hamiltonian(np.kron([[1, 0], [0, -1]], [[0, 2], [2, 0]]))
+        <Bath: 1 system qubit(s), dimension 2, J = 2, β = 0>
+        """
+        system_qubits = whole_number("system_qubits", system_qubits, 1, limits.SYSTEM_QUBITS)
+        matrix, size = _hermitian("H", H), 2**system_qubits
+        factors = getattr(H, "dims", [[]])[0]
+        if len(matrix) % size or (len(factors) > 1 and size not in np.cumprod(factors)):
+            raise InputError(
+                f"H has the dimensions {factors or len(matrix)}, which do not start with "
+                f"{system_qubits} qubit(s); put the system first in the tensor product"
+            )
+        blocks = matrix.reshape(size, len(matrix) // size, size, -1)
+        operators = {}
+        for index in range(size**2):
+            sigma = pauli.matrix(index, system_qubits)
+            operator = np.einsum("ji,iajb->ab", sigma, blocks) / size
+            summed = np.einsum("ji,iajb->ab", np.abs(sigma), np.abs(blocks)) / size
+            # A term that H lacks comes out as the rounding of those that it has.
+            if not (np.abs(operator) <= _SPLIT_ROUNDING * summed).all():
+                operators[_name(index, system_qubits)] = (operator + operator.conj().T) / 2
+            elif operator.any():
+                note(f"H: {_name(index, system_qubits)} is no more than rounding, and taken as 0")
+        return cls(**operators)
+
+    @classmethod
     def load(cls, path: StrPath) -> "Bath":
-        """Read an `.npz` file of arrays named like the arguments of `Bath`."""
+        """Read an `.npz` file of arrays named like the arguments of `Bath`.
+
+        A file of one matrix, with `system_qubits` beside it if not 1, goes to `from_hamiltonian`.
+        """
         try:
-            return cls(**read_operators(path))
+            arrays = read_operators(path)
+            return cls.from_hamiltonian(**arrays) if "H" in arrays else cls(**arrays)
         except InputError as error:
             raise InputError(f"bath file {path}: {error}") from None
 
@@ -222,13 +262,29 @@ def _pauli_strings(names: Iterable[str]) -> list[str]:
     return strings
 
 
+def _is_zero(operator: Any) -> bool:
+    """Whether it is left out, or is the plain number 0."""
+    is_number = isinstance(operator, numbers.Number) or getattr(operator, "shape", None) == ()
+    return operator is None or bool(is_number and operator == 0)
+
+
 def _hermitian(name: str, operator: Any) -> Complexes:
+    if max(getattr(operator, "shape", ()), default=0) > limits.DIMENSION:
+        raise InputError(
+            f"{name} has shape {operator.shape}; the limit is {limits.DIMENSION} for system and "
+            "bath together, so use a smaller bath"
+        )
+    # QuTiP, SciPy's sparse matrices and Qiskit each have their own word for it.
+    for to_dense in ("full", "toarray", "to_matrix"):
+        if hasattr(operator, to_dense):
+            operator = getattr(operator, to_dense)()
     try:
-        matrix = np.array(operator.full() if hasattr(operator, "full") else operator, dtype=complex)
+        matrix = np.array(operator, dtype=complex)
     except (TypeError, ValueError):
         raise InputError(f"{name} does not hold numbers; give a square matrix") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise InputError(f"{name} has shape {matrix.shape}; give a square matrix")
+        found = f"has shape {matrix.shape}" if matrix.ndim else f"is the number {operator}"
+        raise InputError(f"{name} {found}; give a square matrix, or 0 for none")
     if not np.isfinite(matrix).all():
         raise InputError(f"{name} holds NaN or infinity; give finite entries")
     asymmetry = np.abs(matrix - matrix.conj().T).max()

@@ -35,7 +35,9 @@ def read_text(path: StrPath) -> str:
     if len(data) > limits.TEXT_BYTES:
         raise InputError(f"{path}: larger than the limit of {limits.TEXT_BYTES >> 20} MiB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: a workbook or archive, not text; save it as CSV or plain text")
+        raise InputError(
+            f"{path}: a workbook or archive, not text; save it as CSV, or a table as .xlsx"
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

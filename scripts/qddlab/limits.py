@@ -4,6 +4,7 @@ ORDER = 100  # of one UDD level
 CONCATENATION_LEVEL = 8
 INTERVALS = 1_000_000  # in a whole sequence, repeats included
 INTERVAL_RATIO = 10**15  # longest over shortest interval
+ANGLE_DEGREES = 3600  # of one pulse
 INTERMEDIATE_STEPS = 1000
 SYSTEM_QUBITS = 3
 DIMENSION = 512  # of system and bath together

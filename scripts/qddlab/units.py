@@ -4,11 +4,14 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from fractions import Fraction
 
 from qddlab.errors import InputError
 
 _NUMBER = r"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
-_TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "μs": -6, "ns": -9, "ps": -12}
+TIME_EXPONENTS = {"s": 0, "sec": 0, "ms": -3, "us": -6, "μs": -6, "µs": -6, "ns": -9, "ps": -12}
+# One fixed value of 180/π keeps sums and differences of angles in radians exact.
+DEGREES_PER_RADIAN = Fraction("57.295779513082320876798154814105")
 _PREFIX_EXPONENTS = {"": 0, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
 
 
@@ -24,8 +27,8 @@ def seconds(text: str) -> float:
     """
     if parts := _split(text):
         number, unit = parts
-        if unit.lower() in _TIME_EXPONENTS or number == 0:
-            return float(number.scaleb(_TIME_EXPONENTS.get(unit.lower(), 0)))
+        if unit.lower() in TIME_EXPONENTS or number == 0:
+            return float(number.scaleb(TIME_EXPONENTS.get(unit.lower(), 0)))
     raise InputError(f"{text!r} is not a time; write a number and s, ms, us, ns or ps, as in 20ns")
 
 
@@ -56,6 +59,6 @@ def time_text(time: float) -> str:
     '25 ns'
     """
     for unit in ("s", "ms", "us", "ns"):
-        if time >= 0.9995 * 10.0 ** _TIME_EXPONENTS[unit]:
-            return f"{time / 10.0 ** _TIME_EXPONENTS[unit]:.4g} {unit}"
+        if time >= 0.9995 * 10.0 ** TIME_EXPONENTS[unit]:
+            return f"{time / 10.0 ** TIME_EXPONENTS[unit]:.4g} {unit}"
     return f"{time * 1e12:.4g} ps"

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 import flint
 import numpy as np
@@ -24,6 +25,11 @@ def evaluate(formula: Callable[[], Sequence[flint.arb]], bits: int) -> list[int]
     """The values of an Arb formula, each below 2**128, in fixed point."""
     with _ARB_LOCK, flint.ctx.workprec(bits + 192):
         return [int((value.mid() * (1 << bits)).floor().unique_fmpz()) for value in formula()]
+
+
+def ball(value: Fraction) -> flint.arb:
+    """A fraction at Arb's working precision."""
+    return flint.arb(flint.fmpq(value.numerator, value.denominator))
 
 
 def to_float(value: int, bits: int) -> float:

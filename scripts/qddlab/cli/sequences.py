@@ -13,7 +13,7 @@ from qddlab.engine.curves import error_curve
 from qddlab.engine.measures import NORMS
 from qddlab.errors import InputError
 from qddlab.exact.orders import exact_orders, with_distance
-from qddlab.formats.sequence_table import sequence_text
+from qddlab.formats import sequence_writer
 from qddlab.sequences.notation import FAMILIES, parse_sequence
 
 _NOTATION = "\n".join(
@@ -21,6 +21,7 @@ _NOTATION = "\n".join(
         "SEQUENCE is a CSV file with the columns interval,pulse, or a family:",
         *(f"  {usage}" for _, usage in FAMILIES.values()),
         "qdd:3,4 means qdd(3,4) and needs no quotes. Add *8 for eight cycles.",
+        "literal:FILE takes a file's digits as written, and does not undo their rounding.",
     ]
 )
 
@@ -153,7 +154,7 @@ def _curve(arguments: argparse.Namespace) -> None:
 def _sequence(arguments: argparse.Namespace) -> None:
     sequence = parse_sequence(arguments.sequence)
     if output.chosen_format(arguments) == "csv":
-        output.emit_text(arguments, sequence_text(sequence, arguments.digits))
+        output.emit_text(arguments, sequence_writer.csv_text(sequence.flat(), arguments.digits))
     else:
         lengths, pulses = zip(*sequence.flat(), strict=True)
         intervals = [length.fixed(80) / 2**80 for length in lengths]

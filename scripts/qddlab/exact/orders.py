@@ -22,7 +22,8 @@ from qddlab.arithmetic import modular
 from qddlab.errors import InputError, require
 from qddlab.primitives import pauli
 from qddlab.primitives.lengths import Length
-from qddlab.sequences.sequence import Sequence, pulse_index
+from qddlab.primitives.pulses import pauli_index
+from qddlab.sequences.sequence import Sequence
 
 _PRIMES = 2
 _CACHED_WAITS_BYTES = 64 * 2**20
@@ -113,7 +114,7 @@ class _Expansion:
 
     def pulse(self, pulse: str) -> None:
         if pulse not in self._pulses:
-            turned = self._sigma(pulse_index(pulse)) @ self._frames % self._modulus
+            turned = self._sigma(pauli_index(pulse)) @ self._frames % self._modulus
             self._pulses[pulse] = self._inverses @ turned % self._modulus
         self._state = self._pulses[pulse] @ self._state % self._modulus
 

@@ -1,122 +1,274 @@
-"""Sequences as CSV files of `interval` and `pulse`, however a spreadsheet saved them."""
+"""Reading a sequence from a table: a file, a DataFrame, or rows in Python."""
 
-import csv
-import io
+import math
 import re
-import unicodedata
-from decimal import Context
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from pathlib import Path
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 
-from qddlab import limits
-from qddlab.errors import InputError, whole_number
-from qddlab.files import StrPath, read_text
-from qddlab.primitives.lengths import Length
-from qddlab.sequences.sequence import Sequence, clean_pulse, exact_interval
+import pandas as pd
 
-_DELIMITERS = ",;\t|"
-_COLUMNS = ("interval", "pulse")
-# 1,234 or 1.234: a decimal in some countries and a thousand in others.
-_AMBIGUOUS = re.compile(r"\+?[1-9]\d{0,2}[.,]\d{3}")
+from qddlab import units
+from qddlab.errors import InputError, note
+from qddlab.files import StrPath
+from qddlab.formats import sequence_columns, spreadsheet
+from qddlab.formats.exact_rows import Row, TypedRow, exact_rows
+from qddlab.formats.spreadsheet import Line, Table
+from qddlab.primitives.numbers import Typed, typed_number
+from qddlab.primitives.pulses import clean_pulse
+
+Value = TypeVar("Value")
+_ROW_COLUMNS = ("interval", "pulse", "phase", "angle")
+_NAMED_PHASES = {"x": 0, "y": 90, "-x": 180, "-y": 270, "+x": 0, "+y": 90}
+_ANGLE_UNITS = {"": 1, "°": 1, "deg": 1, "degree": 1, "pi": 180, "π": 180, "turn": 360}
+# How far a column of times may be from the sums of the intervals beside it, over the duration.
+_SAME_TIME = 1e-3
+_SIMPLE_SHARE = 36
 
 
-def read_sequence(path: StrPath) -> Sequence:
-    text = re.sub("[¼-¾⅐-⅞\u00a0\uff01-\uff5e]", _plain_form, read_text(path))
+def read_file(path: StrPath, literal: bool) -> list[Row]:
     try:
-        delimiter, cells = _cells(text.replace("\u200b", "").replace("\ufeff", ""))
-        mark = _decimal_mark([interval for _, interval, _ in cells], delimiter)
-        rows = [_row(*row, mark) for row in cells]
-        return Sequence.from_intervals(rows, Path(path).stem)
-    except (InputError, csv.Error) as error:
-        raise InputError(f"sequence file {path}: {error}") from None
-
-
-def sequence_text(sequence: Sequence, digits: int = 50, tau: Fraction = Fraction(1)) -> str:
-    digits = whole_number("digits", digits, 1, 1000)
-    rows = sequence.flat()
-    texts = {length: _length_text(length, tau, digits) for length in {row[0] for row in rows}}
-    return "".join(["interval,pulse\n", *(f"{texts[length]},{pulse}\n" for length, pulse in rows)])
-
-
-def _length_text(length: Length, tau: Fraction, digits: int) -> str:
-    """A rational length exactly; an irrational one rounded to `digits` significant digits."""
-    bits, context = 4 * digits + 64, Context(prec=digits)
-    value = tau * (Fraction(length.fixed(bits), 1 << bits) if length.sines else length.rational)
-    rounded = context.divide(value.numerator, value.denominator).normalize(context)
-    return f"{rounded:f}" if length.sines or rounded == value else str(value)
-
-
-def _plain_form(match: re.Match[str]) -> str:
-    """Full-width signs as ASCII, and ¼ as 1/4, apart from a whole number before it."""
-    plain = unicodedata.normalize("NFKC", match[0]).replace("\u2044", "/")
-    return f" {plain}" if len(plain) > 1 else plain
-
-
-def _cells(text: str) -> tuple[str, list[tuple[int, str, str]]]:
-    """The delimiter, and (line, interval, pulse) for each row under the header."""
-    for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-        filled = ((line, row) for line, row in rows if any(row) and not row[0].startswith("#"))
-        header = next((names for _, row in filled if (names := _header(row))), None)
-        if header is None:
-            continue
-        columns, cells = [header.index(name) for name in _COLUMNS], []
-        for line, row in filled:
-            if _header(row) == header:
-                continue
-            if any(row[len(header) :]):
-                raise InputError(
-                    f"line {line} has more cells than the header: {delimiter.join(row)[:60]!r}; "
-                    "if a comma there is a decimal mark, write a point"
-                )
-            interval, pulse = (row[column] if column < len(row) else "" for column in columns)
-            cells.append((line, interval, pulse))
-            if len(cells) > limits.INTERVALS:
-                raise InputError(f"has more rows than the limit of {limits.INTERVALS:,}")
-        return delimiter, cells
-    first = text.strip().partition("\n")[0][:60]
-    raise InputError(f"has no header (it starts with {first!r}); add the line interval,pulse")
-
-
-def _header(row: list[str]) -> list[str] | None:
-    """The column names without case, plural or unit, if the row is the header."""
-    names = [re.sub(r"s?\s*([(\[].*)?$", "", cell.lower(), count=1) for cell in row]
-    if not set(_COLUMNS) <= set(names):
-        return None
-    if repeated := [name for name in _COLUMNS if names.count(name) > 1]:
-        raise InputError(f"has two columns named {repeated[0]}; keep one")
-    return names
-
-
-def _decimal_mark(intervals: list[str], delimiter: str) -> str:
-    by_mark = {mark: [text for text in intervals if mark in text] for mark in ".,"}
-    if not by_mark[","]:
-        return "."
-    if by_mark["."]:
-        raise InputError(
-            f"has both {by_mark['.'][0]!r} and {by_mark[','][0]!r} among its intervals; "
-            "use one decimal mark and no thousands separator"
-        )
-    if delimiter != ";" and all(_AMBIGUOUS.fullmatch(text) for text in by_mark[","]):
-        raise InputError(
-            f"the interval {by_mark[','][0]!r} could be a decimal or thousands; "
-            "write a decimal point, and no thousands separator"
-        )
-    return ","
-
-
-def _row(line: int, interval: str, pulse: str, mark: str) -> tuple[Fraction, str]:
-    # Spreadsheets keep a cell as text with a leading apostrophe, or as ="…".
-    text = re.sub(r"^'|^=\"(.*)\"$", r"\1", interval).replace(mark, ".").replace("−", "-")
-    try:
-        if mixed := re.fullmatch(r"(\d+) +(\d+/\d+)", text):
-            return exact_interval(mixed[1]) + exact_interval(mixed[2]), clean_pulse(pulse)
-        if re.fullmatch(r"\d+[-/. ]([A-Za-z]{3,}|\d+[-/.]\d+).*|[A-Za-z]{3}-\d+", text):
+        try:
+            table = spreadsheet.read_table(path, sequence_columns.is_header)
+        except spreadsheet.NoHeader as error:
+            raise InputError(sequence_columns.why_no_header(error.text)) from None
+        rows = _typed_rows(table, str(path))
+        if len(rows) > 1 and not any(row.pulse for row in rows):
             raise InputError(
-                f"the interval {interval!r} looks like a date, which is what a spreadsheet makes "
-                "of a fraction; format the column as text and type it again"
+                f"has {len(rows)} rows and no pulse; give each row its pulse, as in 0.25,X. If "
+                "the numbers are times from the start, name their column time, and end with a "
+                "row that holds the total time. Free evolution is the family free"
             )
-        return exact_interval(re.sub(r" */ *", "/", text)), clean_pulse(pulse)
+        return exact_rows(rows, str(path), literal)
     except InputError as error:
-        raise InputError(f"line {line}: {error}") from None
+        reason = str(error).removeprefix(f"{path}: ").removeprefix(f"{path} ")
+        raise InputError(f"sequence file {path}: {reason}") from None
+
+
+def read_rows(rows: Any, name: str, literal: bool) -> list[Row]:
+    """From a DataFrame, a mapping of columns, or (interval, pulse, phase, angle) rows."""
+    if isinstance(rows, pd.DataFrame | Mapping):
+        return exact_rows(_typed_rows(_frame_table(rows), name), name, literal)
+    if isinstance(rows, str) or not isinstance(rows, Iterable):
+        raise InputError(
+            f"the rows are {rows!r:.60}; give pairs like [(1, 'X'), (1, None)], "
+            "or read a file with Sequence.load"
+        )
+    lines = []
+    for number, row in enumerate(rows, start=1):
+        cells = list(row) if isinstance(row, Iterable) and not isinstance(row, str) else []
+        if not 2 <= len(cells) <= len(_ROW_COLUMNS):
+            raise InputError(
+                f"row {number} is {row!r:.40}; give each wait with the pulse that follows it, "
+                "as in [(1, 'X'), (2, 'X'), (1, None)]. A phase and an angle may follow the pulse"
+            )
+        lines.append(Line(number, [*map(_cell_text, cells), "", ""][: len(_ROW_COLUMNS)]))
+    table = Table([spreadsheet.column(title) for title in _ROW_COLUMNS], lines)
+    return exact_rows(_typed_rows(table, name), name, literal)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, int | Fraction) and not isinstance(value, bool):
+        # As a fraction, so that its digits are never taken for rounded ones.
+        return f"{value.numerator}/{value.denominator}"
+    return "" if pd.api.types.is_scalar(value) and pd.isna(value) else str(value).strip()
+
+
+def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
+    try:
+        frame = pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(f"the columns make no table ({error}); give lists of one length") from None
+    if frame.index.name:
+        frame = frame.reset_index()
+    header = [spreadsheet.column(str(title)) for title in frame.columns]
+    if not sequence_columns.is_header(header):
+        raise InputError(
+            f"the table has the columns {', '.join(column.title for column in header)}; name them "
+            "interval and pulse, or time and pulse for times from the start"
+        )
+    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
+    return Table(header, [Line(n, [str(c).strip() for c in row]) for n, row in enumerate(cells, 1)])
+
+
+def _typed_rows(table: Table, source: str) -> list[TypedRow]:
+    table = _with_units_row_in_header(table)
+    roles = sequence_columns.roles(table, source)
+    pulses = _each(table, clean_pulse, [line.cells[roles["pulse"]] for line in table.lines])
+    if "interval" in roles:
+        waits = _times(table, roles, "interval", source)
+        _check_waits_come_first(waits, pulses, roles["pulse"] < roles["interval"], source)
+        if "time" in roles:
+            _check_times_agree(waits, _times(table, roles, "time", source))
+    else:
+        waits = _waits_between(_times(table, roles, "time", source), pulses, table.lines)
+    phases, angles = (_angles(table, roles, role, source) for role in ("phase", "angle"))
+    numbers = [line.number for line in table.lines]
+    return list(map(TypedRow, numbers, waits, pulses, phases, angles))
+
+
+def _each(table: Table, convert: Callable[..., Value], *columns: list[str]) -> list[Value]:
+    """Convert each distinct cell once, and name the line in any refusal."""
+    known: dict[tuple[str, ...], Value] = {}
+    rows = list(zip(*columns, strict=True))
+    for line, cells in zip(table.lines, rows, strict=True):
+        if cells not in known:
+            try:
+                known[cells] = convert(*cells)
+            except InputError as error:
+                raise InputError(f"line {line.number}: {error}") from None
+    return [known[cells] for cells in rows]
+
+
+def _with_units_row_in_header(table: Table) -> Table:
+    """Plotting programs put the units on a line of their own."""
+    names = [cell.strip("()[]") for cell in table.lines[0].cells] if table.lines else []
+    if not any(name.lower() in units.TIME_EXPONENTS for name in names) or any(
+        re.search(r"\d", name) for name in names
+    ):
+        return table
+    columns = [c._replace(unit=c.unit or u) for c, u in zip(table.columns, names, strict=True)]
+    return table._replace(columns=columns, lines=table.lines[1:])
+
+
+def _number_and_unit(text: str, what: str) -> tuple[Typed, str]:
+    spreadsheet.check_not_date(text)
+    parts = re.fullmatch(r"(.*[\d.]) *([^\W\d_]+|°)?", text)
+    number, unit = (parts[1], parts[2] or "") if parts else (text, "")
+    if mixed := re.fullmatch(r"(\d+) +(\d+/\d+)", number):
+        return Typed(int(mixed[1]) + typed_number(mixed[2], what).value), unit
+    return typed_number(re.sub(r" */ *", "/", number), what), unit
+
+
+def _times(table: Table, roles: dict[str, int], role: str, source: str) -> list[Typed]:
+    """A column of times in one unit. A cell's unit is its own, its row's or its header's."""
+    column = table.columns[roles[role]]
+    row_units = [line.cells[roles["unit"]] if "unit" in roles else "" for line in table.lines]
+    if " " in column.unit or len(column.unit) > len("microseconds"):
+        note(f"{source}: {column.title!r} is read as {role}, and {column.unit!r} as its unit")
+
+    def convert(text: str, row_unit: str) -> tuple[Typed, str]:
+        number, own_unit = _number_and_unit(text, f"the {role}")
+        if own_unit and row_unit and own_unit.lower() != row_unit.lower():
+            raise InputError(f"the {role} {text!r} has the unit {row_unit!r} too; keep one")
+        if own_unit and own_unit.lower() not in (*units.TIME_EXPONENTS, "dt", "tau", "τ"):
+            raise InputError(f"the {role} {text!r} has an unknown unit; use s, ms, us, ns or ps")
+        return number, (own_unit or row_unit or column.unit).lower()
+
+    cells = _each(table, convert, table.numbers(roles[role]), row_units)
+    used = {unit: line for (n, unit), line in zip(cells, table.lines, strict=True) if n.value}
+    if len(used) < 2:
+        return [number for number, _ in cells]
+    if unknown := [unit for unit in used if unit not in units.TIME_EXPONENTS]:
+        found = f"the unit {unknown[0]!r}" if unknown[0] else "no unit"
+        raise InputError(
+            f"line {used[unknown[0]].number} has {found}, unlike other lines; "
+            "give every one s, ms, us, ns or ps"
+        )
+    scales = {unit: Fraction(10) ** units.TIME_EXPONENTS[unit] for unit in used}
+    return [number._replace(value=number.value * scales.get(unit, 1)) for number, unit in cells]
+
+
+def _check_waits_come_first(
+    waits: list[Typed], pulses: list[str], pulse_column_first: bool, source: str
+) -> None:
+    """Speak up where the numbers look like something other than the wait before each pulse."""
+    if pulse_column_first and pulses and pulses[-1]:
+        note(
+            f"{source}: each row waits first and then applies its pulse. If the wait is meant to "
+            "follow the pulse, move the pulses up by one row"
+        )
+    values = [wait.value for wait in waits]
+    if len(values) > 3 and all(a < b for a, b in pairwise(values)):
+        note(
+            f"{source}: the intervals only grow. If they are times from the start, "
+            "name their column time"
+        )
+
+
+def _check_times_agree(waits: list[Typed], times: list[Typed]) -> None:
+    """The times, in any unit, must be those of each row's end or of its start."""
+    ends = list(accumulate(wait.value for wait in waits))
+    for sums in (ends, [Fraction(0), *ends[:-1]]):
+        if sums and sums[-1] and times[-1].value:
+            pairs = zip(sums, times, strict=True)
+            if all(abs(s / sums[-1] - t.value / times[-1].value) < _SAME_TIME for s, t in pairs):
+                return
+    raise InputError("its times are not the sums of its intervals; keep the column that is right")
+
+
+def _waits_between(times: list[Typed], pulses: list[str], lines: list[Line]) -> list[Typed]:
+    if pulses and pulses[-1]:
+        raise InputError(
+            "its times have no end; add a last row with the total time and no pulse, even if that "
+            "is the time of the last pulse. If the numbers are waits, name their column interval"
+        )
+    waits = []
+    for (early, late), line in zip(pairwise([Typed(Fraction(0)), *times]), lines, strict=True):
+        wait = late.value - early.value
+        # One instant, computed in two ways, may come out in either order.
+        if wait < -1e-13 * abs(late.value):
+            raise InputError(
+                f"line {line.number} has the time {float(late.value):g}, before "
+                f"{float(early.value):g}; put the rows in order of time, from 0. If the numbers "
+                "are waits, name their column interval"
+            )
+        digits = max(early.digits, late.digits)
+        if wait and digits and not (early.is_computed or late.is_computed):
+            # A difference has lost the leading digits that the two times share.
+            lost = math.floor(math.log10(late.value)) - math.floor(math.log10(abs(wait)))
+            digits = max(1, digits - lost)
+        waits.append(Typed(wait, digits if wait else 0))
+    return waits
+
+
+def _angles(table: Table, roles: dict[str, int], role: str, source: str) -> list[Typed | None]:
+    """A column in degrees; None for an empty cell."""
+    if role not in roles:
+        return [None] * len(table.lines)
+    column = table.columns[roles[role]]
+
+    def convert(text: str) -> Typed | None:
+        text = text.lower()
+        if text in ("", "-"):
+            return None
+        if role == "phase" and text in _NAMED_PHASES:
+            return Typed(Fraction(_NAMED_PHASES[text]))
+        if of_pi := re.fullmatch(r"([-+]?)([\d./]*) *\*? *(?:pi|π) *(?:/ *([1-9]\d*))?", text):
+            factor = typed_number(of_pi[1] + (of_pi[2] or "1"), f"the {role}")
+            return factor._replace(value=factor.value * 180 / int(of_pi[3] or 1))
+        number, own_unit = _number_and_unit(text, f"the {role}")
+        unit = (own_unit or column.unit).lower().removesuffix("s")
+        if unit in ("rad", "radian"):
+            return number._replace(value=number.value * units.DEGREES_PER_RADIAN)
+        if unit not in _ANGLE_UNITS:
+            raise InputError(f"the {role} has the unit {unit!r}; write (deg) or (rad)")
+        return number._replace(value=number.value * _ANGLE_UNITS[unit])
+
+    texts = table.numbers(roles[role])
+    angles = _each(table, convert, texts)
+    _warn_of_rounded_angles([angle for angle in angles if angle], role, source)
+    sizes = [abs(angle.value) for angle in angles if angle and angle.value]
+    unitless = not column.unit and not any(re.search(r"[^-+\d./eE]", text) for text in texts)
+    if unitless and sizes and max(sizes) < 2 * math.pi + 0.1:
+        note(
+            f"{source}: every {role} is under 7 and is read in degrees. "
+            f"For radians name the column {role} (rad), and for multiples of π, {role} (pi)"
+        )
+    return angles
+
+
+def _warn_of_rounded_angles(angles: list[Typed], role: str, source: str) -> None:
+    """Too few digits to restore, as in 1.5708 rad, yet all of them near simple shares of a turn."""
+    gaps = {
+        angle: abs(angle.value - 360 * (angle.value / 360).limit_denominator(_SIMPLE_SHARE))
+        for angle in set(angles)
+        if angle.digits >= 3 and not angle.is_computed and angle.value.denominator > 10
+    }
+    # The last digit of a number in radians is worth up to six times that of its degrees.
+    if any(gaps.values()) and all(gap <= 3 * angle.last_place for angle, gap in gaps.items()):
+        note(
+            f"{source}: the {role} {float(max(gaps, key=gaps.__getitem__).value):.10g}° looks "
+            "rounded, which can lower the orders; write degrees exactly, as in 90 or 720/7"
+        )

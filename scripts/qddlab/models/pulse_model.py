@@ -84,8 +84,7 @@ IMPERFECTIONS = {
 
 def as_typed(number: float) -> flint.arb:
     """A float as the decimal that it prints as, at Arb's working precision."""
-    exact = Fraction(repr(number))
-    return flint.arb(flint.fmpq(exact.numerator, exact.denominator))
+    return scalars.ball(Fraction(repr(number)))
 
 
 class PulseOperators:

@@ -1,5 +1,6 @@
 """The standard sequences. All but free evolution and the Hahn echo multiply to the identity."""
 
+import numbers
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -7,7 +8,8 @@ from functools import lru_cache
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
 from qddlab.primitives.lengths import ONE, uhrig_lengths
-from qddlab.sequences.sequence import Sequence, Step, clean_pulse, qubits_of
+from qddlab.primitives.pulses import clean_pulse, qubits_of
+from qddlab.sequences.sequence import Sequence, Step
 
 _MOST_LEVELS = 2 * limits.SYSTEM_QUBITS + 2
 
@@ -47,9 +49,23 @@ def hahn(axis: str = "X") -> Sequence:
     return _evenly_spaced([_axis(axis)], _named("hahn", _axis(axis)))
 
 
-def cpmg(axis: str = "X") -> Sequence:
-    """τ, a pulse, 2τ, a pulse, τ. Use `repeated` for a longer train."""
-    return _evenly_spaced([_axis(axis)] * 2, _named("cpmg", _axis(axis)))
+def cpmg(axis: str | int = "X", pulses: int | str = 2) -> Sequence:
+    """τ, a pulse, 2τ, a pulse, τ; or a train of more pulses. The arguments go in either order.
+
+    >>> cpmg(8), cpmg("Y", 3)
+    (<Sequence cpmg(8,X): 8 pulses in 16 τ>, <Sequence cpmg(3,Y): 3 pulses in 6 τ>)
+    """
+    if isinstance(axis, numbers.Number):
+        axis, pulses = (pulses if isinstance(pulses, str) else "X"), axis
+    pulse, count = (
+        _axis(str(axis)),
+        whole_number("the number of pulses", pulses, 1, limits.INTERVALS),
+    )
+    if count == 2:
+        return _evenly_spaced([pulse] * 2, _named("cpmg", pulse))
+    cycle = [pulse] * (1 if count % 2 else 2)
+    train = _evenly_spaced(cycle, "cpmg").repeated(count // len(cycle))
+    return replace(train, name=_named("cpmg", count, pulse))
 
 
 def xy4() -> Sequence:

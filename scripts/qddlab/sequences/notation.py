@@ -19,7 +19,7 @@ def _nudd(*levels: str) -> Sequence:
 FAMILIES: dict[str, tuple[Callable[..., Sequence], str]] = {
     "free": (families.free, "free, or free(2) for two qubits"),
     "hahn": (families.hahn, "hahn, or hahn(Y)"),
-    "cpmg": (families.cpmg, "cpmg, or cpmg(Y)"),
+    "cpmg": (families.cpmg, "cpmg, cpmg(Y), or cpmg(8,Y) for eight pulses"),
     "xy4": (families.xy4, "xy4"),
     "xy8": (families.xy8, "xy8"),
     "udd": (families.udd, "udd(4), or udd(4,Z)"),
@@ -42,6 +42,8 @@ def parse_sequence(text: str) -> Sequence:
 
 
 def _one_cycle(text: str) -> Sequence:
+    if literal := re.fullmatch(r"(?i)literal *(?::(.+)|\((.+)\))", text):
+        return Sequence.load(Path((literal[1] or literal[2]).strip()).expanduser(), literal=True)
     if text.count("(") > text.count(")"):
         raise InputError(
             f"the sequence {text!r} lacks its closing bracket; within YAML's [ ] or {{ }} "

@@ -2,26 +2,26 @@
 
 import hashlib
 import math
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from qddlab import limits
 from qddlab.errors import InputError, whole_number
 from qddlab.files import StrPath, write_file
-from qddlab.primitives import pauli
+from qddlab.formats import open_controls, qiskit_export, sequence_table, sequence_writer
 from qddlab.primitives.lengths import ONE, ZERO, Length
+from qddlab.primitives.numbers import typed_number
+from qddlab.primitives.pulses import is_pauli, pauli_index, qubits_of
 
 
 class Step(NamedTuple):
     """Wait `length`, or run `inner` stretched by `length`; then apply `pulse`, if any.
 
-    A pulse is a Pauli string. A trailing minus turns it the other way round its axis.
+    `primitives.pulses` says how a pulse is spelt.
     """
 
     length: Length
@@ -35,30 +35,6 @@ class Segment(NamedTuple):
     inner: "Sequence | None"
     length: Length
     frame: int
-
-
-def clean_pulse(text: str | None) -> str:
-    """A pulse in its one spelling; the identity is the empty string.
-
-    >>> clean_pulse(" -x"), clean_pulse("zi"), clean_pulse("I")
-    ('X-', 'ZI', '')
-    """
-    word = ("" if text is None else str(text)).strip().upper().replace("−", "-")
-    if word in ("", "-", "NONE", "NOTHING"):
-        return ""
-    match = re.fullmatch(rf"([-+]?)([IXYZ]{{1,{limits.SYSTEM_QUBITS}}})(-?)", word)
-    if match is None or (match[1] and match[3]):
-        raise InputError(
-            f"the pulse {text!r} is unknown; give X, Y, Z or nothing, "
-            f"or one of I, X, Y, Z for each of up to {limits.SYSTEM_QUBITS} qubits"
-        )
-    if not match[2].strip("I"):
-        return ""
-    return match[2] + ("-" if "-" in word else "")
-
-
-def pulse_index(pulse: str) -> int:
-    return pauli.index(pulse.rstrip("-"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,75 +58,53 @@ class Sequence:
 
     @classmethod
     def from_intervals(
-        cls,
-        rows: Iterable[tuple[int | float | str | Fraction | Decimal, str | None]],
-        name: str = "custom",
+        cls, rows: Any, name: str = "custom", *, literal: bool = False
     ) -> "Sequence":
-        """Build from (interval, pulse) rows, in any unit of time.
+        """Build from (interval, pulse) rows in any unit of time, or from a DataFrame like a file.
 
-        A float counts as the decimal that it prints as. Waits with no pulse between them merge.
+        A phase and an angle, in degrees, may follow the pulse. A float counts as the decimal that
+        it prints as; the rounding of computed ones is undone, with a warning, unless `literal`.
 
-        >>> Sequence.from_intervals([(0.25, "X"), ("1/2", "X"), (0.25, None)]).duration
+        >>> Sequence.from_intervals([(0.25, "X"), ("1/2", "X", 30), (0.25, None)]).duration
         4.0
         """
-        waits: list[Fraction] = []
-        pulses: list[str] = []
-        for interval, pulse in rows:
-            wait = exact_interval(interval)
-            if pulses and not pulses[-1]:
-                wait += waits.pop()
-                pulses.pop()
-            waits.append(wait)
-            pulses.append(clean_pulse(pulse))
-        if not any(waits):
-            raise InputError(f"{name} has no interval above zero; give at least one")
-        shortest = min(wait for wait in waits if wait)
-        if max(waits) > limits.INTERVAL_RATIO * shortest:
-            raise InputError(
-                f"{name} has intervals of {float(shortest):g} and {float(max(waits)):g}; "
-                f"their ratio may be at most {limits.INTERVAL_RATIO:.0e}, "
-                "so write 0 for pulses at one instant"
-            )
-        lengths = {wait: Length(wait / shortest) for wait in set(waits)}
-        steps = tuple(Step(lengths[w], p) for w, p in zip(waits, pulses, strict=True) if w or p)
-        return cls(steps, name, qubits_of(pulses))
+        return cls._of(sequence_table.read_rows(rows, name, literal), name)
 
     @classmethod
-    def load(cls, path: StrPath) -> "Sequence":
-        """Read a CSV file with the columns `interval` and `pulse`."""
-        from qddlab.formats.sequence_table import read_sequence
+    def load(cls, path: StrPath, *, literal: bool = False) -> "Sequence":
+        """Read a CSV or `.xlsx` file with the columns `interval` (or `time`) and `pulse`."""
+        return cls._of(sequence_table.read_file(path, literal), Path(path).stem)
 
-        return read_sequence(path)
+    @classmethod
+    def from_open_controls(cls, dds: Any, *, literal: bool = False) -> "Sequence":
+        """Import a `qctrlopencontrols.DynamicDecouplingSequence`, pulse for pulse."""
+        name = getattr(dds, "name", None) or "open_controls"
+        return cls._of(open_controls.import_rows(dds, name, literal), name)
+
+    @classmethod
+    def _of(cls, rows: list[tuple[Length, str]], name: str) -> "Sequence":
+        return cls(tuple(Step(*row) for row in rows), name, qubits_of(pulse for _, pulse in rows))
 
     def save(self, path: StrPath, digits: int = 50, tau: float | str | Fraction = 1) -> None:
         """Write the CSV that `load` reads, with `tau` as the shortest interval.
 
-        Irrational intervals are rounded to `digits` digits, which can lower the sequence's orders.
+        Irrational intervals and phases are rounded to `digits` digits.
         """
-        from qddlab.formats.sequence_table import sequence_text
-
-        if not exact_interval(tau):
-            raise InputError("tau is 0; give the shortest interval")
-        write_file(path, sequence_text(self, digits, exact_interval(tau)))
-
-    @classmethod
-    def from_open_controls(cls, dds: Any) -> "Sequence":
-        """Import a `qctrlopencontrols.DynamicDecouplingSequence`, pulse for pulse."""
-        from qddlab.formats.open_controls import import_sequence
-
-        return import_sequence(dds)
+        if (shortest := typed_number(tau, "tau").value) <= 0:
+            raise InputError(f"tau is {tau}; give the shortest interval, which is above zero")
+        write_file(path, sequence_writer.csv_text(self.flat(), digits, shortest))
 
     def to_open_controls(self, duration: float = 1.0) -> Any:
         """Export as a `qctrlopencontrols.DynamicDecouplingSequence` that lasts `duration`."""
-        from qddlab.formats.open_controls import export_sequence
+        return open_controls.export(*self.one_qubit_pulses("Open Controls"), duration, self.name)
 
-        return export_sequence(self, duration)
+    def to_qiskit(self, target: Any = None) -> tuple[list[Any], list[float]]:
+        """The `dd_sequence` and `spacing` arguments of Qiskit's `PadDynamicalDecoupling`.
 
-    def to_qiskit(self) -> tuple[list[Any], list[float]]:
-        """The `dd_sequence` and `spacing` arguments of Qiskit's `PadDynamicalDecoupling`."""
-        from qddlab.formats.qiskit_export import gates_and_spacing
-
-        return gates_and_spacing(self)
+        With a device's `target` the gates are its own, and each rotation keeps its sense.
+        """
+        times, pulses = self.one_qubit_pulses("Qiskit's pass")
+        return qiskit_export.gates_and_spacing(times, pulses, self.name, target)
 
     def repeated(self, cycles: int) -> "Sequence":
         """This sequence run `cycles` times in a row."""
@@ -198,8 +152,20 @@ class Sequence:
         return max((m // 2 - 1 for length in self.lengths for _, m in length.sines), default=1)
 
     @cached_property
+    def pulse_kinds(self) -> frozenset[str]:
+        """Every distinct pulse, at any depth."""
+        inner = {step.inner for step in self.steps if step.inner}
+        own = frozenset(step.pulse for step in self.steps if step.pulse)
+        return own.union(*(sequence.pulse_kinds for sequence in inner))
+
+    @cached_property
+    def is_pauli(self) -> bool:
+        """Whether every pulse is a π rotation about x, y or z."""
+        return all(map(is_pauli, self.pulse_kinds))
+
+    @cached_property
     def rotation(self) -> int:
-        """The product of all the pulses, as a Pauli index."""
+        """The product of all the pulses as a Pauli index, for a sequence that `is_pauli`."""
         return self._frames[-1] if self.repeats % 2 else 0
 
     @cached_property
@@ -207,7 +173,7 @@ class Sequence:
         frames = [0]
         for step in self.steps:
             inner = step.inner.rotation if step.inner else 0
-            frames.append(frames[-1] ^ inner ^ pulse_index(step.pulse))
+            frames.append(frames[-1] ^ inner ^ pauli_index(step.pulse))
         return frames
 
     @cached_property
@@ -260,32 +226,3 @@ class Sequence:
 
     def __repr__(self) -> str:
         return f"<Sequence {self.name}: {self.pulse_count} pulses in {self.duration:.6g} τ>"
-
-
-def qubits_of(pulses: Iterable[str]) -> int:
-    """The number of qubits that clean pulses act on."""
-    by_size = {len(pulse.rstrip("-")): pulse for pulse in pulses if pulse}
-    if len(by_size) > 1:
-        raise InputError(
-            f"the pulses {' and '.join(by_size.values())} act on different numbers of qubits; "
-            "pad the shorter with I"
-        )
-    return max(by_size, default=1)
-
-
-def exact_interval(interval: object) -> Fraction:
-    """A non-negative number, decimal or fraction, taken exactly."""
-    text = str(interval).strip()
-    try:
-        # A vast exponent would take minutes to expand.
-        if len(text) > 2000 or re.search(r"[eE][-+]?0*[1-9]\d{3}|[eE][-+]?0*[3-9]\d\d|_", text):
-            raise ValueError
-        value = Fraction(text)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f"the interval {text[:40]!r} is not a number from 1e-299 to 1e299; "
-            "write it like 0.25, 2.5e-8 or 1/3, with no unit"
-        ) from None
-    if value < 0:
-        raise InputError(f"the interval {text} is negative; give the wait before each pulse")
-    return value

@@ -1,0 +1,109 @@
+"""What each column of a sequence table means, and advice for a file that has no usable header."""
+
+import re
+from fractions import Fraction
+
+from qddlab.errors import InputError, note
+from qddlab.formats.spreadsheet import Column, Table
+
+_ROLES = {
+    "interval": ("interval", "wait", "wait time", "delay", "spacing", "gap", "tau", "τ", "dt"),
+    "time": ("time", "t", "offset", "pulse time", "timestamp"),
+    "pulse": ("pulse", "gate", "axis", "axe", "pulse axis"),
+    "phase": ("phase", "phi", "φ", "pulse phase", "azimuth", "azimuthal angle"),
+    "angle": ("angle", "theta", "θ", "pulse angle", "flip angle", "rotation", "rotation angle"),
+    "unit": ("unit", "time unit"),
+}
+_REMARKS = ("note", "comment", "remark", "description", "label", "name")
+_COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
+# Columns that would change what is played, and how to say the same here.
+_UNSUPPORTED = {
+    "repeat|repetition|rep|count|cycle|loop": "write the rows out, or repeat the whole with FILE*8",
+    "width|duration|length": "give the pulses' width as an option (--width), and measure the "
+    "intervals from centre to centre",
+    "amp|amplitude|rabi|power|sign|sense|direction": "give the rotation in a column named angle",
+    "qubit|channel|target": "write a letter for each qubit in the pulse, as in XI and IX",
+    "detuning|freq|frequency": "give one detuning as an option (--detuning)",
+    "enabled|active|skip": "delete the rows that are not played",
+}
+HEADER_CURE = (
+    "add the line interval,pulse if each number is the wait before its pulse, "
+    "or time,pulse if it is the time from the start"
+)
+
+
+def role_of(column: Column) -> str | None:
+    spellings = {column.name, column.name.removesuffix("s")}
+    return next((role for role, names in _ROLES.items() if spellings & set(names)), None)
+
+
+def is_header(columns: list[Column]) -> bool:
+    roles = set(map(role_of, columns))
+    return "pulse" in roles and bool(roles & {"interval", "time"})
+
+
+def roles(table: Table, source: str) -> dict[str, int]:
+    """The index of each column that is used. Any other is harmless, announced or refused."""
+    found: dict[str, int] = {}
+    for index, column in enumerate(table.columns):
+        cells = [line.cells[index] for line in table.lines]
+        if role := role_of(column):
+            if role in found:
+                other = table.columns[found[role]].title
+                raise InputError(
+                    f"has two columns for the {role}, {other!r} and {column.title!r}; keep one"
+                )
+            found[role] = index
+        elif any(cells) and not _is_harmless(column, cells):
+            for words, cure in _UNSUPPORTED.items():
+                if re.search(rf"\b({words})s?\b", column.name):
+                    raise InputError(
+                        f"the column {column.title!r} would change the sequence, and qddlab "
+                        f"cannot read it; remove it, and {cure}"
+                    )
+            note(f"{source}: the column {column.title or index + 1!r} is not used")
+    return found
+
+
+def _is_harmless(column: Column, cells: list[str]) -> bool:
+    """Remarks, and row numbers such as pandas writes."""
+    if column.name.removesuffix("s") in _REMARKS:
+        return True
+    if not (column.name in _COUNTERS or column.name.startswith("unnamed")):
+        return False
+    first = Fraction(cells[0]) if cells[0].isdecimal() else -1
+    return first in (0, 1) and cells == [str(first + k) for k in range(len(cells))]
+
+
+def why_no_header(text: str) -> str:
+    """What a file seems to be, and a way from it to a sequence."""
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    rows = [re.split(r"[,;|\s]+", line.strip(",;|")) for line in lines if line[0] != "#"]
+    first = (lines or [""])[0][:60]
+    if re.search(r"^\s*OPENQASM\b", text, re.MULTILINE):
+        return (
+            "is OpenQASM, which qddlab does not read; under the header interval,pulse write each "
+            "delay and the gate after it as one row, as in 80ns,X, and end with the last delay"
+        )
+    if "maximum_rabi_rate" in text:
+        return (
+            "is a driven control exported by Open Controls, which no longer holds the sequence's "
+            "own times; in Python, pass the DynamicDecouplingSequence that it came from to "
+            "qddlab.Sequence.from_open_controls, and save the result"
+        )
+    if first.startswith(("{", "[")):
+        return "looks like JSON, which qddlab does not read; save the rows as CSV: interval,pulse"
+    if rows and not any(re.search(r"(?<![a-z])[xyz]+\d*(?![a-z])", c, re.I) for c in lines):
+        return (
+            f"names no pulse (it starts with {first!r}); give each row its pulse, as in 0.25,X. "
+            "Head the rows interval,pulse if they are waits, and end with the wait after the last "
+            "pulse. Head them time,pulse if they are times from the start, and end with a row "
+            "that holds the total time and no pulse"
+        )
+    if rows and not re.match(r"[-+.\d]|[xyz]\b", first, re.I):
+        return (
+            f"has no header that qddlab knows (it starts with {first!r}); name the column of "
+            "pulses pulse, and that of the numbers interval if each is the wait before its pulse, "
+            "or time if it is the time from the start"
+        )
+    return f"has no header (it starts with {first!r}); {HEADER_CURE}"

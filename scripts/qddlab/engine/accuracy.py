@@ -1,4 +1,9 @@
-"""Chooses the precision of each point from the error bound, and repeats until the digits hold.
+"""Finds the precision that each point needs. For each τ, from the largest down:
+
+1. guess the bits from the points before (`Curve.first_guess`);
+2. measure, which gives each value with a bound on its error;
+3. set aside the errors that are exactly zero (`_zero_columns`);
+4. if the bounds do not settle the digits, ask for more bits and repeat (`_bits_for_retry`).
 
 Results are rounded to `DECIMALS` places. Beyond plain doubles a result stands only once its bound
 shows that the rounding is right, so it cannot depend on which points were computed together.
@@ -14,26 +19,44 @@ import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import MANTISSA_BITS, Floats, Precision
+from qddlab.engine import vanishing
 from qddlab.engine.experiment import Experiment, Target
 from qddlab.engine.measures import Measures
 
 DECIMALS = 9
 _BITS_PER_DECADE = math.log2(10)
-# Plain doubles stand if their bound in log10 is within this, for ‖H‖T below and above 1e5.
-_DOUBLES_TOLERANCE = (5e-9, 5e-7)
+
+# The bound in log10 within which plain doubles stand; and the same where ‖H‖T passes _LONG_RUN.
+_DOUBLES_TOLERANCE, _LONG_RUN_TOLERANCE, _LONG_RUN = 5e-9, 5e-7, 1e5
+# Doubles are worth a try while every error is expected above this, in log10.
+_DOUBLES_REACH = -3
 # The relative bound to aim for: small enough that a value is seldom too near a rounding boundary.
 _AIM = 4e-11
 # At this relative bound the last step, in doubles, no longer sees the difference.
 _EXHAUSTED = 1e-21
+# What taking a norm and its logarithm in doubles adds to the bound, in log10.
+_EVALUATION_ERROR = 1e-13
+
+# Limbs have a looser bound than plain doubles, and it loosens further with each limb.
+_EXTRA_BITS_AFTER_DOUBLES, _EXTRA_BITS_AFTER_LIMBS = 9, 1.5
+# A retry aims this far past what the last bound asks for.
+_RETRY_MARGIN_BITS = 2
+# An error lost in its bound gives no hint of its size: double the useful bits, by this at least.
+_LEAST_BLIND_STEP_BITS = 80
+# A slope that has been growing is expected to grow twice as much again, but by no more than this.
+_MOST_SLOPE_GROWTH = 16
+# The first inner block is the shortest, so its errors need more bits than the whole sequence's.
+_PREFIX_BITS_FACTOR = 1.15
 
 
 @dataclass(eq=False)
-class Track:
-    """One target along its grid. `guide` lends a first guess to a track of one point."""
+class Curve:
+    """The errors of one target along its grid, as far as they are known."""
 
     target: Target
     grid: list[float]
-    guide: "Track | None" = None
+    #: The curve of the whole sequence, which lends a first guess to a prefix of it.
+    guide: "Curve | None" = None
     #: Whether to settle D alone, and leave the other columns uncertain.
     only_distance: bool = False
     #: log10 of each E_μ and of D, by log10 Jτ, largest τ first.
@@ -44,11 +67,18 @@ class Track:
     lost_bits: float = 0.0
 
     def first_guess(self, point: float) -> float:
-        """Bits for `point`, from the points before it. Too few cost far more than too many."""
+        """Bits for `point`. Too few cost far more than too many."""
         if self.guide and not self.results:
             bits = self.guide.first_guess(point)
-            # The first inner block is the shortest, so its errors are the smallest.
-            return bits * 1.15 if bits > MANTISSA_BITS else bits
+            return bits * _PREFIX_BITS_FACTOR if bits > MANTISSA_BITS else bits
+        smallest = self._smallest_error_expected(point)
+        if smallest > _DOUBLES_REACH:
+            return MANTISSA_BITS
+        needed = -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits
+        return max(MANTISSA_BITS + 1, needed)
+
+    def _smallest_error_expected(self, point: float) -> float:
+        """In log10, by continuing each column from its last three points."""
         xs = list(islice((x for x in reversed(self.results) if x > point), 3))
         smallest = 0.0
         for ys in zip(*(self.results[x].tolist() for x in xs), strict=True):
@@ -57,119 +87,110 @@ class Track:
                     max(0, (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])) for i in range(len(xs) - 1)
                 ]
                 slope, earlier, *_ = *slopes, 0, 0
-                # A slope that has been growing will grow further.
-                slope += min(2 * max(0, slope - earlier), 16)
+                slope += min(2 * max(0, slope - earlier), _MOST_SLOPE_GROWTH)
                 smallest = min(smallest, ys[0] - slope * (xs[0] - point))
-        if smallest > -3:
-            return MANTISSA_BITS
-        return max(
-            MANTISSA_BITS + 1, -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits
-        )
+        return smallest
 
 
 def solve(
-    experiment: Experiment, tracks: list[Track], progress: Callable[[], object] | None = None
+    experiment: Experiment, curves: list[Curve], progress: Callable[[], object] | None = None
 ) -> None:
-    """Fill in every track, from the largest τ down. `progress` is called after each τ."""
-    grids = [set(track.grid) for track in tracks]
+    """Fill in every curve. `progress` is called after each τ."""
+    grids = [set(curve.grid) for curve in curves]
     for point in sorted(set().union(*grids), reverse=True):
-        pending = {}
-        for track, grid in zip(tracks, grids, strict=True):
-            if point in grid:
-                if not track.results or experiment.pulses.clock:
-                    # A clock makes every τ a different sequence.
-                    track.vanishes = {i - 1: True for i in experiment.unreachable(track.target)}
-                pending[track] = min(track.first_guess(point), limits.PRECISION_BITS)
-        while pending:
-            # Doubles go first: those that fail join the rest, and share its work.
-            batch = [t for t, bits in pending.items() if bits <= MANTISSA_BITS] or list(pending)
-            measured = experiment.measure([(t.target, pending[t]) for t in batch], point)
-            for track, (measures, precision) in zip(batch, measured, strict=True):
-                bits = _judge(experiment, track, point, measures, precision)
-                if bits is None:
-                    del pending[track]
-                else:
-                    pending[track] = min(bits, limits.PRECISION_BITS)
+        due = [curve for curve, grid in zip(curves, grids, strict=True) if point in grid]
+        _solve_point(experiment, due, point)
         if progress:
             progress()
 
 
-def _judge(
-    experiment: Experiment, track: Track, point: float, measures: Measures, precision: Precision
+def _solve_point(experiment: Experiment, curves: list[Curve], point: float) -> None:
+    for curve in curves:
+        # A clock makes every τ a different sequence.
+        if not curve.results or experiment.pulses.clock:
+            curve.vanishes = dict.fromkeys(vanishing.by_symmetry(experiment, curve.target), True)
+    pending = {curve: curve.first_guess(point) for curve in curves}
+    while pending:
+        # Doubles go first: those that fail join the rest, and share its work.
+        batch = [curve for curve, bits in pending.items() if bits <= MANTISSA_BITS] or list(pending)
+        requests = [(curve.target, min(pending[curve], limits.PRECISION_BITS)) for curve in batch]
+        for curve, measured in zip(batch, experiment.measure(requests, point), strict=True):
+            if (bits := _settle(experiment, curve, point, *measured)) is None:
+                del pending[curve]
+            else:
+                pending[curve] = bits
+
+
+def _settle(
+    experiment: Experiment, curve: Curve, point: float, measures: Measures, precision: Precision
 ) -> float | None:
     """Store the result if it holds; otherwise return the bits to try next."""
-    values, bounds = measures.values.tolist(), measures.bounds.tolist()
-    lost_bits = precision.bits + bounds[0] * _BITS_PER_DECADE
-    # Limbs have a looser bound than plain doubles, and it grows with their number.
-    track.lost_bits = lost_bits + (9 if precision.limbs == 1 else 1.5)
-    columns = {len(values) - 1} if track.only_distance else set(range(len(values)))
-    drowned = _drowned(measures) & columns
-    track.vanishes.update(dict.fromkeys(columns - drowned, False))
-    if unknown := drowned - track.vanishes.keys():
-        track.vanishes.update(_probe(experiment, track.target, point, unknown))
-    zero = {i for i in drowned if track.vanishes[i]}
-    at_limit = precision.bits >= limits.PRECISION_BITS
-    if drowned - zero and not at_limit:
-        return precision.bits + max(precision.bits - lost_bits, 80)
+    extra = _EXTRA_BITS_AFTER_DOUBLES if precision.limbs == 1 else _EXTRA_BITS_AFTER_LIMBS
+    curve.lost_bits = precision.bits - measures.useful_bits + extra
+    count = len(measures.values)
+    columns = {count - 1} if curve.only_distance else set(range(count))
+    zero = _zero_columns(experiment, curve, point, measures, columns)
+    tolerance = _doubles_tolerance(experiment, curve.target, point)
 
-    relative = {i: 10 ** (bounds[i] - values[i]) for i in columns - drowned}
-    if at_limit:
-        zero = drowned | {i for i, size in relative.items() if size > _DOUBLES_TOLERANCE[0]}
-        if not all(track.vanishes[i] for i in zero):
-            warnings.warn(
-                f"{track.target.sequence.name} at log10_Jtau = {point:g} has an error below the "
-                f"precision limit, about 1e{bounds[0] + 9:.0f}; it is stored as -inf",
-                stacklevel=2,
-            )
-    elif precision.limbs == 1:
-        bath = experiment.bath
-        long_run = track.target.sequence.duration * 10**point * max(1, bath.beta / bath.J) > 1e5
-        if max(relative.values(), default=0) > math.log(10) * _DOUBLES_TOLERANCE[long_run]:
-            return precision.bits + math.log2(max(relative.values()) / _AIM) + 9
-    elif unsure := [size for i, size in relative.items() if not _rounds_surely(values[i], size)]:
-        return precision.bits + max(1, math.log2(max(unsure) / _AIM) + 2)
-
-    result = np.round(measures.values, DECIMALS) + 0.0
-    result[list(zero)] = -np.inf
-    track.results[point] = result
+    if precision.bits >= limits.PRECISION_BITS:
+        zero |= _given_up(curve, point, measures, columns - zero)
+    elif bits := _bits_for_retry(measures, columns - zero, precision, tolerance):
+        return bits
+    curve.results[point] = np.round(measures.values, DECIMALS) + 0.0
+    if zero:
+        curve.results[point][list(zero)] = -np.inf
     return None
 
 
-def _drowned(measures: Measures) -> set[int]:
-    """The columns whose value cannot be told from zero."""
-    pairs = zip(measures.values.tolist(), measures.bounds.tolist(), strict=True)
-    return {i for i, (value, bound) in enumerate(pairs) if not (bound < -3 and value > bound + 1)}
+def _zero_columns(
+    experiment: Experiment, curve: Curve, point: float, measures: Measures, columns: set[int]
+) -> set[int]:
+    """Those of the errors lost in their bound that vanish at every τ."""
+    drowned = measures.drowned() & columns
+    curve.vanishes.update(dict.fromkeys(columns - drowned, False))
+    if unknown := drowned - curve.vanishes.keys():
+        silent = vanishing.by_probing(experiment, curve.target, point, unknown)
+        curve.vanishes.update({column: column in silent for column in unknown})
+    return {column for column in drowned if curve.vanishes[column]}
+
+
+def _doubles_tolerance(experiment: Experiment, target: Target, point: float) -> float:
+    bath = experiment.bath
+    phase = target.sequence.duration * 10**point * max(1, bath.beta / bath.J)
+    return _LONG_RUN_TOLERANCE if phase > _LONG_RUN else _DOUBLES_TOLERANCE
+
+
+def _bits_for_retry(
+    measures: Measures, columns: set[int], precision: Precision, doubles_tolerance: float
+) -> float | None:
+    """None if the bounds settle the digits of these columns."""
+    if measures.drowned() & columns:
+        return precision.bits + max(measures.useful_bits, _LEAST_BLIND_STEP_BITS)
+    bounds = {column: measures.relative_bound(column) for column in columns}
+    if precision.limbs == 1:
+        worst = max(bounds.values(), default=0)
+        if worst > math.log(10) * doubles_tolerance:
+            return precision.bits + math.log2(worst / _AIM) + _EXTRA_BITS_AFTER_DOUBLES
+    elif unsure := [b for i, b in bounds.items() if not _rounds_surely(measures.values[i], b)]:
+        return precision.bits + max(1, math.log2(max(unsure) / _AIM) + _RETRY_MARGIN_BITS)
+    return None
 
 
 def _rounds_surely(value: float, relative_bound: float) -> bool:
     scaled = value * 10**DECIMALS
     to_boundary = abs(scaled - math.floor(scaled) - 0.5) / 10**DECIMALS
-    evaluation = 1e-13 + 4 * math.ulp(value)
+    evaluation = _EVALUATION_ERROR + 4 * math.ulp(value)
     return to_boundary > relative_bound / 2 + evaluation or relative_bound < _EXHAUSTED
 
 
-def _probe(
-    experiment: Experiment, target: Target, point: float, columns: set[int]
-) -> dict[int, bool]:
-    """Which of these errors vanish at every τ.
-
-    An error is analytic in τ, so one that is zero at an arbitrary τ too long for any decoupling is
-    zero everywhere. There it could be small only as a low power of a small input.
-    """
-    bath = experiment.bath
-    input_bits = max(
-        [length.rational.denominator.bit_length() for length in target.sequence.lengths]
-        + [abs(math.log2(abs(size))) for size in experiment.pulses.imperfections.values()]
-    )
-    enough = min(224 + 4 * (bath.spread_bits + input_bits), limits.PRECISION_BITS)
-    # ‖H‖τ near 1 is cheap and nearly always shows the error. But the largest term of H may commute
-    # with the rest, so the last word is at a τ that is long for the smallest entry too.
-    fast = 0.7548776662466927 * bath.J / (10**point * bath.scale)
-    slow = fast * 2 ** min(bath.spread_bits, 500)
-    cheap = [(fast, bits) for bits in (MANTISSA_BITS, 400, 1200, 3000) if bits < enough]
-    silent = set(columns)
-    for stretch, bits in [*cheap, (slow, enough)]:
-        if silent:
-            ((measures, _),) = experiment.measure([(target, bits)], point, stretch)
-            silent &= _drowned(measures)
-    return {column: column in silent for column in columns}
+def _given_up(curve: Curve, point: float, measures: Measures, columns: set[int]) -> set[int]:
+    """The columns that even the highest precision leaves unknown."""
+    drowned = measures.drowned()
+    lost = {i for i in columns if i in drowned or measures.relative_bound(i) > _DOUBLES_TOLERANCE}
+    if lost:
+        warnings.warn(
+            f"{curve.target.sequence.name} at log10_Jtau = {point:g} has an error below the "
+            f"precision limit, about 1e{measures.bounds[0] + DECIMALS:.0f}; it is stored as -inf",
+            stacklevel=2,
+        )
+    return lost

@@ -1,6 +1,6 @@
 """Error curves: log10 of each E_μ and of D against log10 Jτ."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
-from qddlab.engine.accuracy import Track, solve
+from qddlab.engine.accuracy import Curve, solve
 from qddlab.engine.experiment import Experiment, Target
 from qddlab.errors import InputError, real_number
 from qddlab.models.bath import Bath
@@ -49,10 +49,10 @@ def error_curve(
     >>> error_curve(qddlab.qdd(3, 4), qddlab.Bath.random(0), [-9, -8]).log10_E_z.diff().round(6)[1]
     np.float64(5.0)
     """
-    grid = _checked_grid(log10_Jtau)
+    grid = checked_grid(log10_Jtau)
     experiment = Experiment(bath, pulses or PulseModel(), norm)
     ((curve, _),) = simulate(experiment, [Request(sequence, grid)], progress)
-    return _frame(curve, sequence, log10_Jtau=grid)
+    return curve_frame(curve, sequence.qubits, {"log10_Jtau": grid})
 
 
 def intermediate_errors(
@@ -62,18 +62,23 @@ def intermediate_errors(
 
     As in the paper, the rotation made by the pulses so far is not undone. Pulses are ideal.
     """
-    (point,) = _checked_grid([log10_Jtau])
+    (point,) = checked_grid([log10_Jtau])
     ((_, rows),) = simulate(Experiment(bath, PulseModel(), norm), [Request(sequence, [], point)])
-    return _frame(rows, sequence, log10_Jtau=[point] * len(rows), j=list(range(1, len(rows) + 1)))
+    return curve_frame(rows, sequence.qubits, {"log10_Jtau": point, "j": range(1, len(rows) + 1)})
 
 
 def distance(sequence: Sequence, bath: Bath, log10_jtau: float, pulses: PulseModel) -> float:
     """log10 D alone, which needs fewer bits than the smallest E_μ does."""
     experiment = Experiment(bath, pulses, "frobenius")
-    track = Track(Target(sequence), _checked_grid([log10_jtau]), only_distance=True)
-    experiment.check(sequence, track.grid)
-    _solve(experiment, [track])
-    return float(track.results[log10_jtau][-1])
+    curve = Curve(Target(sequence), checked_grid([log10_jtau]), only_distance=True)
+    experiment.check(sequence, curve.grid)
+    _solve(experiment, [curve])
+    return float(curve.results[log10_jtau][-1])
+
+
+def shared_part(sequence: Sequence) -> Sequence:
+    """Sequences that have this in common are quicker to simulate together."""
+    return sequence.steps[0].inner or sequence
 
 
 def simulate(
@@ -84,25 +89,25 @@ def simulate(
     for sequence, grid, intermediate_at in requests:
         at = [] if intermediate_at is None else [intermediate_at]
         experiment.check(sequence, grid + at)
-        whole = Track(Target(sequence), grid)
+        whole = Curve(Target(sequence), grid)
         prefixes = _prefixes(sequence) if at else []
-        families.append([whole, *(Track(Target(part, True), at, whole) for part in prefixes)])
-    _solve(experiment, [track for family in families for track in family], progress)
+        families.append([whole, *(Curve(Target(part, True), at, whole) for part in prefixes)])
+    _solve(experiment, [curve for family in families for curve in family], progress)
 
-    def rows(tracks: list[Track]) -> Floats:
-        values = [track.results[point] for track in tracks for point in track.grid]
+    def rows(curves: list[Curve]) -> Floats:
+        values = [curve.results[point] for curve in curves for point in curve.grid]
         return np.array(values).reshape(-1, 4**experiment.bath.system_qubits)
 
     return [(rows(family[:1]), rows(family[1:])) for family in families]
 
 
 def _solve(
-    experiment: Experiment, tracks: list[Track], progress: Callable[[], object] | None = None
+    experiment: Experiment, curves: list[Curve], progress: Callable[[], object] | None = None
 ) -> None:
     _keep_freed_memory()
     # Threads only slow matrices this small, and would make the last digits depend on their number.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        solve(experiment, tracks, progress)
+        solve(experiment, curves, progress)
 
 
 @cache
@@ -131,14 +136,12 @@ def _prefixes(sequence: Sequence) -> list[Sequence]:
     return [*(Sequence(part, sequence.name, sequence.qubits) for part in parts), sequence]
 
 
-def _checked_grid(log10_jtau: Iterable[float]) -> list[float]:
+def checked_grid(log10_jtau: Iterable[float]) -> list[float]:
     points = list(log10_jtau) if isinstance(log10_jtau, Iterable) else [log10_jtau]
     if not 1 <= len(points) <= limits.GRID_POINTS:
         raise InputError(f"log10_Jtau has {len(points):,} points; give 1 to {limits.GRID_POINTS:,}")
     return [real_number("log10_Jtau", point, *limits.LOG10_JTAU) for point in points]
 
 
-def _frame(rows: Floats, sequence: Sequence, **labels: list[float] | list[int]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {**labels, **dict(zip(error_columns(sequence.qubits), rows.T, strict=True))}
-    )
+def curve_frame(rows: Floats, qubits: int, labels: Mapping[str, object]) -> pd.DataFrame:
+    return pd.DataFrame({**labels, **dict(zip(error_columns(qubits), rows.T, strict=True))})

@@ -4,16 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import flint
+import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic import scalars
-from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.limbs import Complexes, Matrix, Precision, exact_sum
 from qddlab.engine.ideal_pulses import ideal_propagators
 from qddlab.engine.measures import NORMS, Measures, measure
+from qddlab.engine.real_pulses import real_propagator
 from qddlab.errors import InputError, require, suggestion
 from qddlab.models import timeline
 from qddlab.models.bath import Bath
@@ -52,61 +55,82 @@ class Experiment:
         check_qubits(sequence, bath.system_qubits)
         check_timing(sequence, self.pulses, grid, bath.J, bath.beta)
 
+    @cached_property
+    def scale(self) -> float:
+        """A power of two just above ‖H‖, the detuning included."""
+        bath = self.bath
+        detuning = bath.system_qubits * abs(self.pulses.detuning) / 2
+        return 2.0 ** math.frexp((bath.J + bath.beta + detuning) * (1 + 1e-9))[1]
+
     def measure(
         self, requests: list[tuple[Target, float]], log10_jtau: float, stretch: float = 1.0
     ) -> list[tuple[Measures, Precision]]:
         """Measure each target with at least the bits asked for. `stretch` multiplies all times."""
         n, qubits = self.bath.total_dimension, self.bath.system_qubits
         finest = Precision.of(max(bits for _, bits in requests), n)
-        groups: dict[Precision, list[int]] = defaultdict(list)
-        for index, (_, bits) in enumerate(requests):
-            groups[finest.with_bits(bits)].append(index)
-        sequences = {p: [requests[i][0].sequence for i in group] for p, group in groups.items()}
-
+        jobs = [(target, finest.with_bits(bits)) for target, bits in requests]
         results = {}
-        for precision, propagators in self._propagators(sequences, log10_jtau, stretch):
-            indices = groups[precision]
+        for precision, targets, propagators in self._propagators(jobs, log10_jtau, stretch):
             size = max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n))
-            for start in range(0, len(indices), size):
-                batch = indices[start : start + size]
-                rotations = [self._rotation_to_apply(requests[index][0]) for index in batch]
+            for start in range(0, len(targets), size):
+                batch = targets[start : start + size]
+                rotations = [self._pauli_to_apply(target) for target in batch]
                 matrices = list(islice(propagators, len(batch)))
                 measures = measure(matrices, rotations, qubits, self.norm, precision)
-                results.update({i: (m, precision) for i, m in zip(batch, measures, strict=True)})
-        return [results[index] for index in range(len(requests))]
+                results.update({(t, precision): m for t, m in zip(batch, measures, strict=True)})
+        return [(results[job], job[1]) for job in jobs]
 
-    def unreachable(self, target: Target) -> set[int]:
-        """Pauli strings that no product of the Hamiltonian's terms gives, so that E_μ = 0."""
-        if self.pulses.imperfections.keys() - {"clock"} and target.sequence.pulse_count:
-            return set()
-        rotation = target.sequence.rotation if target.keep_rotation else 0
-        reached = {member ^ rotation for member in pauli.generated_group(list(self.bath.operators))}
-        return set(range(1, 4**self.bath.system_qubits)) - reached
+    def _is_ideal(self, sequence: Sequence) -> bool:
+        """Whether the toggling frame serves, in which pulses cost nothing."""
+        return sequence.is_pauli and self.pulses.has_ideal_pulses
 
-    def _rotation_to_apply(self, target: Target) -> int:
-        """Ideal propagators come without the net rotation, and real ones with it."""
-        has_rotation = bool(self.pulses.imperfections)
-        return target.sequence.rotation if has_rotation != target.keep_rotation else 0
+    def _pauli_to_apply(self, target: Target) -> int:
+        """Ideal propagators come without the net rotation, and real ones with a Pauli one."""
+        sequence = target.sequence
+        wrong_frame = self._is_ideal(sequence) == target.keep_rotation
+        return sequence.rotation if sequence.is_pauli and wrong_frame else 0
 
     def _propagators(
-        self, groups: dict[Precision, list[Sequence]], log10_jtau: float, stretch: float
-    ) -> Iterator[tuple[Precision, Iterator[Matrix]]]:
-        def prepared(precision: Precision) -> tuple[Matrix, tuple[int, int, int]]:
-            times = _times(
-                self.pulses, log10_jtau, self.bath.J, (self.bath.scale, stretch), precision
-            )
-            return exact_sum(self.bath.scaled_terms, precision), times
+        self, jobs: list[tuple[Target, Precision]], log10_jtau: float, stretch: float
+    ) -> Iterator[tuple[Precision, list[Target], Iterator[Matrix]]]:
+        """Groups of targets of one precision, each with their propagators."""
+        ideal: dict[Precision, list[Target]] = defaultdict(list)
+        real: dict[Precision, list[Target]] = defaultdict(list)
+        for target, precision in jobs:
+            (ideal if self._is_ideal(target.sequence) else real)[precision].append(target)
 
-        def real(sequence: Sequence, precision: Precision) -> Matrix:
+        def times(precision: Precision) -> tuple[int, int, int]:
+            return _times(self.pulses, log10_jtau, self.bath.J, (self.scale, stretch), precision)
+
+        if ideal:
+            groups = {p: [target.sequence for target in targets] for p, targets in ideal.items()}
+            generator, (tau, _, _) = self._generator(max(ideal)), times(max(ideal))
+            for precision, matrices in ideal_propagators(groups, generator, tau):
+                yield precision, ideal[precision], matrices
+        for precision, targets in real.items():
+            yield precision, targets, self._real(targets, times(precision), precision)
+
+    def _real(
+        self, targets: list[Target], times: tuple[int, int, int], precision: Precision
+    ) -> Iterator[Matrix]:
+        generator = self._generator(precision)
+        for sequence, keep_rotation in targets:
             model = self.pulses if sequence.pulse_count else PulseModel()
-            return timeline.real_propagator(sequence, model, *prepared(precision), precision)
+            undo = not (sequence.is_pauli or keep_rotation)
+            yield real_propagator(sequence, model, generator, times, precision, undo)
 
-        if self.pulses.imperfections:
-            for precision, sequences in groups.items():
-                yield precision, (real(sequence, precision) for sequence in sequences)
-        else:
-            generator, (tau, _, _) = prepared(max(groups))
-            yield from ideal_propagators(groups, generator, tau)
+    def _generator(self, precision: Precision) -> Matrix:
+        return exact_sum(self._scaled_terms, precision)
+
+    @cached_property
+    def _scaled_terms(self) -> list[Complexes]:
+        """The terms of H / `scale`. Their sum would round in doubles."""
+        bath, qubits = self.bath, self.bath.system_qubits
+        terms = [term * (bath.scale / self.scale) for term in bath.scaled_terms]
+        for qubit in range(qubits if self.pulses.detuning else 0):
+            sigma_z = np.kron(pauli.matrix(3 << 2 * qubit, qubits), np.eye(bath.dimension))
+            terms.append(sigma_z * (self.pulses.detuning / 2 / self.scale))
+        return terms
 
 
 def _times(
@@ -138,7 +162,7 @@ def check_timing(
 ) -> None:
     """Refuse a run that is too long, or whose pulses overlap at some τ of the grid."""
     duration = sequence.duration * 10 ** max(grid) / J + pulses.width * sequence.pulse_count
-    if (phase := (J + beta) * (duration + pulses.clock)) > limits.PHASE:
+    if (phase := (J + beta + abs(pulses.detuning)) * (duration + pulses.clock)) > limits.PHASE:
         raise InputError(
             f"{sequence.name} at log10_Jtau = {max(grid):g} has ‖H‖T = {phase:.1e}; "
             f"the limit is {limits.PHASE:.0e}, so shorten τ"

@@ -10,6 +10,8 @@ from qddlab.primitives import pauli
 
 NORMS = ("frobenius", "trace")
 _LOG10_2 = math.log10(2)
+# Error bounds leave out products of errors, so they hold only below this, in log10.
+_USELESS = -3
 
 
 class Measures(NamedTuple):
@@ -17,6 +19,19 @@ class Measures(NamedTuple):
 
     values: Floats
     bounds: Floats
+
+    @property
+    def useful_bits(self) -> float:
+        """The bits of the propagator that rounding has left right."""
+        return -float(self.bounds[0]) / _LOG10_2
+
+    def drowned(self) -> set[int]:
+        """The columns whose value is not clearly above its bound, or whose bound is of no use."""
+        pairs = enumerate(zip(self.values.tolist(), self.bounds.tolist(), strict=True))
+        return {i for i, (value, bound) in pairs if not (bound < _USELESS and value > bound + 1)}
+
+    def relative_bound(self, column: int) -> float:
+        return 10 ** float(self.bounds[column] - self.values[column])
 
 
 def measure(

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from qddlab.errors import InputError
@@ -23,6 +25,7 @@ from qddlab.tables.averages import measure_columns
 # Inches, as in Physical Review.
 COLUMN_WIDTH, PAGE_WIDTH = 3.4, 7.0
 TAU_LABEL = r"$\log_{10} J\tau$"
+_LEGEND_ROWS = 20
 FORMATS = ("pdf", "png", "svg")
 # The paper's line styles, in colours that colour-blind readers can tell apart.
 AXIS_STYLES: dict[str, dict[str, Any]] = {
@@ -83,6 +86,14 @@ def drawing(paths: Iterable[StrPath], dpi: int = 300) -> Iterator[Figure]:
             figure.set_layout_engine("none")
 
 
+def png_of(draw: Callable[[Figure], None], dpi: int = 110) -> bytes:
+    with mpl.rc_context(_SETTINGS):
+        figure, image = Figure(layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(image, format="png", dpi=dpi)
+    return image.getvalue()
+
+
 def panels(
     figure: Figure, count: int, most_columns: int, height: float, **shared: Any
 ) -> list[Axes]:
@@ -117,14 +128,25 @@ def plot_mean(ax: Axes, means: pd.DataFrame, x: str, measure: str, **style: Any)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10], integer=True))
 
 
+def new_axes() -> Axes:
+    """Axes in a figure of pyplot's, which is what a notebook shows."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def legend_beside(ax: Axes) -> None:
+    """The labels to the right of the axes, where they hide nothing."""
+    lines = _labelled_lines(ax)
+    columns = math.ceil(len(lines) / _LEGEND_ROWS)
+    options = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    if lines:
+        _label(ax.legend(lines, [""] * len(lines), ncols=columns, **options), lines)  # type: ignore[call-overload]
+
+
 def legend_above(figure: Figure, ax: Axes) -> None:
     """The labels of `ax` in a strip above the panels."""
-    # Taken from the lines, since matplotlib's own search drops a label that starts with "_".
-    lines = [
-        line
-        for line in ax.get_lines()
-        if not str(line.get_label()).startswith(("_child", "_nolegend"))
-    ]
+    lines = _labelled_lines(ax)
     labels = [str(line.get_label()) for line in lines]
     widest = 0.5 + 0.05 * max(len(re.sub(r"\\[a-z]+|[$_^{}]", "", label)) for label in labels)
     columns = max(1, min(len(lines), int(figure.get_figwidth() / widest)))
@@ -136,8 +158,18 @@ def legend_above(figure: Figure, ax: Axes) -> None:
         ncols=columns,
         columnspacing=1.2,
     )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
+    _label(legend, lines)
+
+
+def _labelled_lines(ax: Axes) -> list[Line2D]:
+    """Matplotlib's own search would drop a user's label that starts with "_"."""
+    unlabelled = ("_child", "_nolegend")
+    return [line for line in ax.get_lines() if not str(line.get_label()).startswith(unlabelled)]
+
+
+def _label(legend: Legend, lines: list[Line2D]) -> None:
+    for text, line in zip(legend.get_texts(), lines, strict=True):
+        text.set_text(str(line.get_label()))
 
 
 def plain(text: str) -> str:

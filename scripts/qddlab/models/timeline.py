@@ -8,12 +8,9 @@ of the sequence by half its width.
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
-from qddlab.arithmetic.exponential import exponential
-from qddlab.arithmetic.limbs import Matrix, Precision
-from qddlab.arithmetic.scalars import scalar_bits, to_float
-from qddlab.arithmetic.words import word_products
+from qddlab.arithmetic.scalars import to_float
 from qddlab.errors import InputError
-from qddlab.models.pulse_model import Pulse, PulseModel, PulseOperators
+from qddlab.models.pulse_model import Pulse, PulseModel
 from qddlab.sequences.sequence import Sequence
 
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
@@ -33,7 +30,7 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
     if not model.width:
         return 0.0
     bits = 64
-    slots = _slots(_sample_cycles(sequence, 3), 1 << bits, bits)
+    slots = _slots(replace(sequence, repeats=min(sequence.repeats, 3)), 1 << bits, bits)
     needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in _crowding(slots)]
     if model.clock:
         last_wait, last_room = needs[-1]
@@ -62,53 +59,6 @@ def gaps_and_pulses(
             run.append(gap)
         run += [next(pulses) for _ in axes]
     return run
-
-
-def real_propagator(
-    sequence: Sequence,
-    model: PulseModel,
-    generator: Matrix,
-    times: tuple[int, int, int],
-    precision: Precision,
-) -> Matrix:
-    """The propagator in the laboratory frame; `times` are τ, the width and the clock's period."""
-    bits = scalar_bits(precision)
-    periodic = sequence.repeats > 3 and not (model.clock or model.is_random)
-    run = gaps_and_pulses(
-        _sample_cycles(sequence, 3) if periodic else sequence, model, *times, bits
-    )
-    if periodic:
-        # The third cycle inserts one period into the run of two; further cycles insert more.
-        two = gaps_and_pulses(_sample_cycles(sequence, 2), model, *times, bits)
-        start = next((i for i, event in enumerate(two) if event != run[i]), len(two))
-        period: list[int | Pulse | None] = [*run[start : start + len(run) - len(two)]]
-        word = [*two[:start], *[None] * (sequence.repeats - 2), *two[start:]]
-    else:
-        period, word = [], [*run]
-
-    longest = max((event for event in run if isinstance(event, int)), default=0)
-    free_evolution = exponential(generator, to_float(longest, bits), precision)
-    operators = PulseOperators(generator, times[1], sequence.qubits, precision)
-    # Systematic pulses are few and recur in every part of a long run.
-    known: dict[int | Pulse | None, Matrix] = {}
-
-    def matrices_of(events: list[int | Pulse | None]) -> list[Matrix]:
-        found = dict(known)
-        if gaps := [event for event in events if isinstance(event, int)]:
-            found.update(zip(gaps, free_evolution(gaps), strict=True))
-        if pulses := [e for e in events if isinstance(e, Pulse) and e not in known]:
-            found.update(zip(pulses, operators(pulses), strict=True))
-            if not model.is_random:
-                known.update({pulse: found[pulse] for pulse in pulses})
-        return [found[event] for event in events]
-
-    if periodic:
-        (known[None],) = word_products([period], matrices_of, precision, generator.dimension)
-    return next(word_products([word], matrices_of, precision, generator.dimension))
-
-
-def _sample_cycles(sequence: Sequence, most: int) -> Sequence:
-    return replace(sequence, repeats=most) if sequence.repeats > most else sequence
 
 
 def _slots(sequence: Sequence, tau: int, bits: int) -> list[Slot]:

@@ -78,18 +78,24 @@ class Rotation(NamedTuple):
         shift = 90 * (self.letters == "Y") + 180 * (self.angle < 0)
         return Rotation("X", abs(self.angle), self.phase.plus(shift))
 
-    def axes(self) -> Floats:
-        """The unit axis of each qubit, in doubles; zero for a qubit that is left alone."""
-        phase = math.radians(float(self.phase))
-        cos, sin = math.cos(phase), math.sin(phase)
-        known = {"I": (0, 0, 0), "X": (cos, sin, 0), "Y": (-sin, cos, 0), "Z": (0, 0, 1)}
-        return np.array([known[letter] for letter in self.letters], float)
+    def on_qubit(self, qubit: int) -> "Rotation":
+        return self._replace(letters=self.letters[qubit])
+
+    def axis(self, tilt: Floats | float = 0.0) -> Floats:
+        """The unit axis of a pulse on one qubit, in doubles. `PulseModel` defines the tilt."""
+        cos, sin, zero = np.cos(tilt), np.sin(tilt), np.zeros_like(tilt)
+        if self.letters == "Z":
+            return np.stack([sin, zero, cos], axis=-1)
+        phase = math.radians(float(self.phase) + 90 * (self.letters == "Y"))
+        along, across = math.cos(phase), math.sin(phase)
+        axis = np.stack([along * cos, along * sin + across * cos, across * sin], axis=-1)
+        return axis / np.linalg.norm(axis, axis=-1, keepdims=True)
 
     def unitary(self) -> Complexes:
         """The 2×2 matrix of a pulse on one qubit, in doubles."""
-        half, (axis,) = math.radians(self.angle) / 2, self.axes()
-        turn = np.tensordot(axis, pauli.SIGMA[1:], 1)
-        return math.cos(half) * np.eye(2) - 1j * math.sin(half) * turn
+        half = 0 if self.letters == "I" else math.radians(self.angle) / 2
+        turn = np.tensordot(self.axis(), pauli.SIGMA[1:], 1)
+        return np.asarray(math.cos(half) * np.eye(2) - 1j * math.sin(half) * turn, complex)
 
     def __str__(self) -> str:
         letters, angle, phase = self.as_x()
@@ -171,3 +177,15 @@ def qubits_of(pulses: Iterable[str]) -> int:
             "pulses with I"
         )
     return max(by_size, default=1)
+
+
+def toggling_frames(pulses: list[str], qubit: int = 0) -> Floats:
+    """For each row, the 3×3 rotation that the pulses of the rows before it have made."""
+    sigma, turns = pauli.SIGMA[1:], {"": np.eye(3)}
+    for pulse in set(pulses) - {""}:
+        u = rotation_of(pulse).on_qubit(qubit).unitary()
+        turns[pulse] = np.einsum("aij,bji->ab", sigma, u @ sigma @ u.conj().T).real / 2
+    frames = [np.eye(3)]
+    for pulse in pulses[:-1]:
+        frames.append(turns[pulse] @ frames[-1])
+    return np.array(frames)

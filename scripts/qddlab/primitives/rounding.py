@@ -11,9 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
-from qddlab.primitives import pauli
 from qddlab.primitives.numbers import Typed
-from qddlab.primitives.pulses import qubits_of, rotation_of
+from qddlab.primitives.pulses import qubits_of, toggling_frames
 
 # Numbers with fewer digits, and intervals in ratios of numbers this small, are meant as they stand.
 _FEWEST_ROUNDED_DIGITS, _SIMPLE_RATIO = 3, 100
@@ -46,18 +45,7 @@ def is_capped_by_rounding(waits: list[Typed], pulses: list[str]) -> bool:
 def _switching_functions(pulses: list[str]) -> Iterator[Floats]:
     """Each entry of R, on each qubit, during each interval."""
     for qubit in range(qubits_of(pulses)):
-        turns = {pulse: _turn(pulse, qubit) for pulse in set(pulses)}
-        frames = [np.eye(3)]
-        for pulse in pulses[:-1]:
-            frames.append(turns[pulse] @ frames[-1])
-        yield from np.array(frames).reshape(-1, 9).T
-
-
-def _turn(pulse: str, qubit: int) -> Floats:
-    if not pulse or (rotation := rotation_of(pulse)).letters[qubit] == "I":
-        return np.eye(3)
-    unitary, sigma = rotation._replace(letters=rotation.letters[qubit]).unitary(), pauli.SIGMA[1:]
-    return np.einsum("aij,bji->ab", sigma, unitary @ sigma @ unitary.conj().T).real / 2
+        yield from toggling_frames(pulses, qubit).reshape(-1, 9).T
 
 
 def _first_moment_is_rounding(

@@ -4,7 +4,7 @@ import hashlib
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from qddlab.files import StrPath, write_file
 from qddlab.formats import open_controls, qiskit_export, sequence_table, sequence_writer
 from qddlab.primitives.lengths import ONE, ZERO, Length
 from qddlab.primitives.numbers import typed_number
-from qddlab.primitives.pulses import is_pauli, pauli_index, qubits_of
+from qddlab.primitives.pulses import Rotation, pauli_index, qubits_of, rotation_of
 
 
 class Step(NamedTuple):
@@ -152,16 +152,16 @@ class Sequence:
         return max((m // 2 - 1 for length in self.lengths for _, m in length.sines), default=1)
 
     @cached_property
-    def pulse_kinds(self) -> frozenset[str]:
+    def rotations(self) -> frozenset[Rotation]:
         """Every distinct pulse, at any depth."""
         inner = {step.inner for step in self.steps if step.inner}
-        own = frozenset(step.pulse for step in self.steps if step.pulse)
-        return own.union(*(sequence.pulse_kinds for sequence in inner))
+        own = frozenset(map(rotation_of, {step.pulse for step in self.steps} - {""}))
+        return own.union(*(sequence.rotations for sequence in inner))
 
     @cached_property
     def is_pauli(self) -> bool:
         """Whether every pulse is a π rotation about x, y or z."""
-        return all(map(is_pauli, self.pulse_kinds))
+        return all(rotation.is_pauli for rotation in self.rotations)
 
     @cached_property
     def rotation(self) -> int:
@@ -226,3 +226,13 @@ class Sequence:
 
     def __repr__(self) -> str:
         return f"<Sequence {self.name}: {self.pulse_count} pulses in {self.duration:.6g} τ>"
+
+    def _repr_png_(self) -> bytes | None:
+        """The drawing that Jupyter shows; of one cycle, if the whole is too long."""
+        # Imported here because Matplotlib takes a second.
+        from qddlab.figures import sequence, style
+
+        for shown in (self, replace(self.cycle, name=f"one cycle of {self.name}")):
+            if shown.pulse_count <= sequence.MOST_PULSES:
+                return style.png_of(partial(sequence.draw_sequence, sequence=shown))
+        return None

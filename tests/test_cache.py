@@ -12,7 +12,7 @@ from qddlab.jobs import storage, tasks
 from qddlab.jobs.config import Config
 from qddlab.jobs.plan import Plan
 from qddlab.jobs.simulator import Simulator
-from qddlab.jobs.workers import Workers
+from qddlab.workers import Workers
 
 
 def packs(tmp_path, seeds, per_job=1):

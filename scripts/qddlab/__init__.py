@@ -1,12 +1,21 @@
 """Measure how well dynamical decoupling protects a qubit. The names here are the public API."""
 
+from typing import TYPE_CHECKING, Any
+
+from qddlab.advice.recommend import recommend
+from qddlab.analysis.fits import fit_slopes
 from qddlab.engine.curves import error_curve, intermediate_errors
+from qddlab.engine.sweeps import error_curves
 from qddlab.errors import InputError
 from qddlab.exact.orders import exact_orders
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
+from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
+
+if TYPE_CHECKING:
+    from qddlab.figures.curves import plot_curves
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,13 +27,31 @@ __all__ = [
     "cpmg",
     "cudd",
     "error_curve",
+    "error_curves",
     "exact_orders",
+    "fit_slopes",
     "free",
     "hahn",
     "intermediate_errors",
     "nudd",
+    "parse_sequence",
+    "plot_curves",
     "qdd",
+    "recommend",
     "udd",
     "xy4",
     "xy8",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Matplotlib takes a second to import, so the functions that draw are loaded on first use."""
+    if name == "plot_curves":
+        from qddlab.figures.curves import plot_curves
+
+        return plot_curves
+    raise AttributeError(f"module 'qddlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

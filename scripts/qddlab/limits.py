@@ -15,6 +15,7 @@ PHASE = 1e18  # ‖H‖ times the total duration
 GRID_POINTS = 10_000
 SEEDS = 100_000
 LARGEST_SEED = 2**63 - 1
+PULSE_BUDGET = 100_000  # of a recommendation
 JOBS = 500_000
 CURVE_ROWS = 50_000_000
 TEXT_BYTES = 64 * 2**20

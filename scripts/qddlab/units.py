@@ -6,9 +6,9 @@ import unicodedata
 from decimal import Decimal
 from fractions import Fraction
 
-from qddlab.errors import InputError
+from qddlab.errors import InputError, real_number
 
-_NUMBER = r"\+?((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
+_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
 TIME_EXPONENTS = {"s": 0, "sec": 0, "ms": -3, "us": -6, "μs": -6, "µs": -6, "ns": -9, "ps": -12}
 # One fixed value of 180/π keeps sums and differences of angles in radians exact.
 DEGREES_PER_RADIAN = Fraction("57.295779513082320876798154814105")
@@ -16,7 +16,9 @@ _PREFIX_EXPONENTS = {"": 0, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
 
 
 def _split(text: str) -> tuple[Decimal, str] | None:
-    match = re.fullmatch(rf"{_NUMBER}\s*(\S*)", unicodedata.normalize("NFKC", text).strip())
+    match = re.fullmatch(
+        rf"{_NUMBER}\s*(\S*)", unicodedata.normalize("NFKC", text).strip().replace("−", "-")
+    )
     return (Decimal(match[1]), match[2]) if match else None
 
 
@@ -51,6 +53,27 @@ def radians_per_second(text: str) -> float:
         f"{text!r} is not a frequency; write a number and Hz, kHz, MHz or GHz (multiplied by 2π), "
         "or rad/s, krad/s, Mrad/s or Grad/s (taken as is)"
     )
+
+
+def fraction(text: str) -> float:
+    """
+    >>> fraction("1%"), fraction("-0.02")
+    (0.01, -0.02)
+    """
+    if (parts := _split(text)) and parts[1] in ("", "%"):
+        return float(parts[0].scaleb(-2 if parts[1] else 0))
+    raise InputError(f"{text!r} is not a number; write it like 0.01 or 1%")
+
+
+def radians(text: str) -> float:
+    if (parts := _split(text)) and parts[1].lower() in ("", "rad", "deg", "°"):
+        return float(parts[0]) if parts[1].lower() in ("", "rad") else math.radians(parts[0])
+    raise InputError(f"{text!r} is not an angle; write it like 0.02 (radians) or 1deg")
+
+
+def positive_time(name: str, value: object) -> float:
+    """A time above zero, given as a number or as text with a unit."""
+    return real_number(name, seconds(value) if isinstance(value, str) else value, 1e-100, 1e100)
 
 
 def time_text(time: float) -> str:

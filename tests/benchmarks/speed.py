@@ -29,7 +29,7 @@ from qddlab.arithmetic.products import multiply
 from qddlab.jobs.config import Config
 from qddlab.jobs.plan import Plan
 from qddlab.jobs.simulator import Simulator
-from qddlab.jobs.workers import Workers
+from qddlab.workers import Workers
 
 GRID = range(-9, 3)
 KERNELS = ["compiled", "blas"] if ifma.library() else ["blas"]

@@ -8,7 +8,6 @@ import pytest
 import qddlab
 from helpers import DATA, assert_digits
 from qddlab import units
-from qddlab.advice import recommend
 from qddlab.cli.main import main
 from qddlab.sequences.notation import parse_sequence
 
@@ -84,6 +83,15 @@ def test_curve(run, tmp_path):
     )
 
 
+def test_a_curve_in_laboratory_units(run):
+    physics = ["--J", "1MHz", "--beta", "1kHz", "--width", "20ns", "--detuning", "-5kHz"]
+    text = run("curve", "cpmg:8", *physics, "--flip-error", "1%", "--grid", "-1", "--format", "csv")
+    bath = qddlab.Bath.random(0, J=math.tau * 1e6, beta=math.tau * 1e3)
+    pulses = qddlab.PulseModel(width=2e-8, detuning=-math.tau * 5e3, flip_error=0.01)
+    expected = qddlab.error_curve(qddlab.cpmg().repeated(4), bath, [-1], pulses=pulses)
+    assert_digits(pd.read_csv(io.StringIO(text)), expected)
+
+
 def test_sequence(run, tmp_path):
     run("sequence", "qdd:2,2", "-o", "s.csv", "--plot", "s.pdf")
     assert qddlab.exact_orders(qddlab.Sequence.load("s.csv")) == {"x": 3, "y": 3, "z": 3}
@@ -149,10 +157,8 @@ def test_a_pulse_budget_and_real_pulses(run):
 
 def test_with_bad_pulses_and_a_quiet_bath_doing_nothing_wins():
     baths = (qddlab.Bath.random(0, qubits=2),)
-    question = recommend.Question(baths, qddlab.PulseModel(flip_noise=0.1), 1e-3, 2e-2, max_order=2)
-    table = recommend.ranking(
-        [recommend.assess(question, cycle) for cycle in recommend.cycles(question)]
-    )
+    pulses = qddlab.PulseModel(flip_noise=0.1)
+    table = qddlab.recommend(baths, 1e-3, 2e-2, pulses=pulses, max_order=2)
     assert table.sequence[0] == "free" and len(table) > 20
 
 
@@ -170,6 +176,8 @@ def test_units():
         (["curve", "xy4", "--bath", "b.npz", "--J", "1"], "--J would be ignored"),
         (["curve", "xy4", "--plot", "a.doc"], ".pdf, .png or .svg"),
         (["curve", "xy4", "--width", "1"], "shortest τ that fits"),
+        (["curve", "xy4", "--width", "20ns"], "give --J and --beta with one too"),
+        (["curve", "xy4", "--J", "1MHz", "--beta", "0", "--width", "1"], "give --width with one"),
         (["recommend", *LABORATORY], "--storage-time, --pulse-budget"),
         (["recommend", *LABORATORY, "--storage-time", "1"], "as in 20ns"),
         (["recommend", *LABORATORY, "--storage-time", "1ns"], "below the shortest interval"),

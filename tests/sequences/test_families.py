@@ -7,7 +7,6 @@ import pytest
 import literal
 import qddlab
 from helpers import assert_digits, check, engine, rows_of, small_bath
-from qddlab.analysis.fits import FitRule, fit_orders
 from qddlab.sequences.notation import parse_sequence
 
 UDD2 = rows_of([1, 2, 1], "Z Z .")
@@ -41,8 +40,7 @@ def test_values_and_orders(name):
     curve = qddlab.error_curve(sequence, bath, [-12, -11, -10, -9, -0.5])
     for row in (3, 4):
         assert_digits(curve.iloc[row, 1:], check(FAMILIES[name], bath, curve.log10_Jtau[row]))
-    fits = fit_orders(curve, qddlab.exact_orders(sequence), FitRule())
-    assert [fit["status"] for fit in fits] == ["ok"] * 4**sequence.qubits
+    assert list(qddlab.fit_slopes(curve, sequence).status) == ["ok"] * 4**sequence.qubits
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -1,46 +1,56 @@
 """Which sequence stores a qubit best for a given time, on given hardware."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
 
+from qddlab.advice.question import Question
 from qddlab.engine.curves import distance
-from qddlab.errors import InputError
+from qddlab.errors import whole_number
 from qddlab.models import timeline
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
+from qddlab.progress import progress_bar
 from qddlab.sequences import families
 from qddlab.sequences.sequence import Sequence
 from qddlab.tables.averages import seed_mean
+from qddlab.workers import Workers, result_of
 
-MOST_PULSES = 100_000
 # A cycle that fits but for the rounding of doubles does fit.
 _SLACK = 1 + 1e-12
 # Counts of cycles that are tried fall by this factor.
 _LADDER = 3
 
 
-@dataclass(frozen=True)
-class Question:
-    """Times are in the unit of 1/J. Random pulse errors use the index of the bath as their seed."""
-
-    baths: tuple[Bath, ...]
-    pulses: PulseModel
-    shortest_interval: float
-    storage_time: float
-    pulse_budget: int = MOST_PULSES
-    max_order: int = 6
-
-    def __post_init__(self) -> None:
-        if self.storage_time < self.shortest_interval:
-            raise InputError(
-                f"the storage time, {self.storage_time:g}, is below the shortest interval, "
-                f"{self.shortest_interval:g}; lengthen it"
-            )
+def recommend(
+    environment: Bath | Iterable[Bath],
+    shortest_interval: float | str,
+    storage_time: float | str | None = None,
+    *,
+    pulse_budget: int | None = None,
+    pulses: PulseModel | None = None,
+    max_order: int = 6,
+    cores: int = 1,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Rank the named sequences that fit the hardware, by their mean D over the baths."""
+    question = Question.of(
+        environment, shortest_interval, storage_time, pulse_budget, pulses, max_order
+    )
+    candidates, cores = cycles(question), whole_number("cores", cores, 1, 4096)
+    workers, assessed = Workers(min(cores, len(candidates)) if cores > 1 else 0), []
+    try:
+        with progress_bar(len(candidates), "simulating", progress) as bar:
+            for future in [workers.submit(assess, question, cycle) for cycle in candidates]:
+                assessed.append(result_of(future))
+                bar.update()
+    finally:
+        workers.stop()
+    return ranking(assessed)
 
 
 def cycles(question: Question) -> list[Sequence]:

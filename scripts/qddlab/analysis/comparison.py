@@ -2,17 +2,17 @@
 
 import textwrap
 from collections.abc import Mapping
+from dataclasses import asdict
 from itertools import product
 
 import pandas as pd
 
 from qddlab.analysis import paper
-from qddlab.analysis.fits import FitRule, fit_orders, fit_table
+from qddlab.analysis.fits import FitRule, fit_slopes
 from qddlab.analysis.tables import order_cell
 from qddlab.exact.orders import exact_orders
 from qddlab.sequences.families import nudd
 from qddlab.sequences.sequence import Sequence
-from qddlab.tables.averages import seed_mean
 from qddlab.tables.markup import markdown_escape, markdown_table
 
 NUDD_PULSES = ("ZI", "XI", "IZ", "IX")
@@ -25,15 +25,10 @@ def order_table(
     ideal_pulses: bool = True,
 ) -> pd.DataFrame:
     """One row for each (sequence, measure), fitted to the mean over seeds."""
-    means = seed_mean(curves, ["sequence", "log10_Jtau"])
-    rows = []
-    for name, sequence in sequences.items():
-        about = {"sequence": name, "pulses": sequence.pulse_count, "duration": sequence.duration}
-        fits = fit_orders(
-            means[means["sequence"] == name], exact_orders(sequence), rule, ideal_pulses
-        )
-        rows += [about | fit for fit in fits]
-    return fit_table(rows, ["sequence", "pulses", "duration"], ["exact"])
+    fits = fit_slopes(curves, sequences, by=["sequence"], **asdict(rule), ideal_pulses=ideal_pulses)
+    fits.insert(1, "pulses", [sequences[name].pulse_count for name in fits["sequence"]])
+    fits.insert(2, "duration", [sequences[name].duration for name in fits["sequence"]])
+    return fits
 
 
 def order_markdown(orders: pd.DataFrame) -> str:

@@ -2,14 +2,14 @@
 
 import textwrap
 from collections.abc import Callable
+from dataclasses import asdict
 
 import pandas as pd
 
 from qddlab.analysis import paper
-from qddlab.analysis.fits import FitRule, fit_orders, fit_table
+from qddlab.analysis.fits import FitRule, fit_slopes
 from qddlab.exact.orders import exact_orders, with_distance
 from qddlab.sequences.families import qdd
-from qddlab.tables.averages import seed_mean
 from qddlab.tables.markup import markdown_table
 
 TABLES = {"I": ("x", "y", "z"), "II": ("D",)}
@@ -21,12 +21,10 @@ _LEGEND = (
 
 def slope_table(curves: pd.DataFrame, rule: FitRule, ideal_pulses: bool = True) -> pd.DataFrame:
     """One row for each (N1, N2, measure), fitted to the mean over seeds."""
-    rows = []
-    for (n1, n2), curve in seed_mean(curves, ["N1", "N2", "log10_Jtau"]).groupby(["N1", "N2"]):
-        claimed = paper.qdd_orders(n1, n2)
-        for row in fit_orders(curve, exact_orders(qdd(n1, n2)), rule, ideal_pulses):
-            rows.append({"N1": n1, "N2": n2, **row, "paper": claimed[str(row["measure"])]})
-    return fit_table(rows, ["N1", "N2"], ["paper", "exact"])
+    fits = fit_slopes(curves, **asdict(rule), ideal_pulses=ideal_pulses).drop(columns="sequence")
+    claimed = [paper.qdd_orders(row.N1, row.N2)[row.measure] for row in fits.itertuples()]
+    fits.insert(fits.columns.get_loc("exact"), "paper", claimed)
+    return fits
 
 
 def exact_table(n1: int, n2_values: list[int]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any
 import qddlab
 from qddlab.cli import project, recommend, sequences
 from qddlab.errors import InputError, warnings_as_lines
-from qddlab.jobs.workers import WorkerLost
+from qddlab.workers import WorkerLost
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from qddlab import units
 from qddlab.errors import InputError
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import IMPERFECTIONS, PulseModel
@@ -83,23 +84,64 @@ def baths(arguments: argparse.Namespace, seeds: list[int], system_qubits: int = 
     return [Bath.load(arguments.bath)] * len(seeds)
 
 
-def add_pulses(parser: argparse.ArgumentParser, time: Callable[[str], float], unit: str) -> None:
+def add_pulses(
+    parser: argparse.ArgumentParser, time: Callable[[str], float], rate: Callable[[str], float]
+) -> None:
     group = parser.add_argument_group("pulses (ideal by default)")
     for option, kind, symbol, text in (
-        ("--flip-error", float, "EPS", "every pulse turns by π(1 + EPS)"),
-        ("--tilt", float, "RAD", "every axis is off by this angle"),
-        ("--flip-noise", float, "SD", "standard deviation of a further EPS, drawn for each pulse"),
-        ("--tilt-noise", float, "SD", "the same for the tilt"),
-        ("--width", checked(time), "TIME", f"duration of a pulse, {unit}"),
         (
-            "--clock",
-            checked(time),
-            "TIME",
-            f"pulse times are rounded to a multiple of this, {unit}",
+            "--flip-error",
+            units.fraction,
+            "EPS",
+            "every angle is 1 + EPS times too large: 0.01 or 1%%",
         ),
+        ("--tilt", units.radians, "ANGLE", "every axis is off by this: 0.02 (radians) or 1deg"),
+        (
+            "--flip-noise",
+            units.fraction,
+            "SD",
+            "standard deviation of a further EPS, pulse by pulse",
+        ),
+        ("--tilt-noise", units.radians, "SD", "the same for the tilt"),
+        ("--width", time, "TIME", "duration of a pulse, as in 4ns"),
+        ("--clock", time, "TIME", "pulse times are rounded to a multiple of this"),
+        ("--detuning", rate, "RATE", "δ in δσz/2, at all times, as in 100kHz"),
     ):
-        group.add_argument(option, type=kind, default=0.0, metavar=symbol, help=text)
+        group.add_argument(option, type=checked(kind), default=0.0, metavar=symbol, help=text)
 
 
 def pulses(arguments: argparse.Namespace, seed: int = 0) -> PulseModel:
     return PulseModel(seed=seed, **{name: getattr(arguments, name) for name in IMPERFECTIONS})
+
+
+class WithUnit(float):
+    """A time or rate that was typed with its unit, now in seconds or rad/s."""
+
+
+def unit_optional(parse: Callable[[str], float]) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            return WithUnit(parse(text))
+
+    return convert
+
+
+def check_units_agree(arguments: argparse.Namespace) -> None:
+    """A time in seconds means nothing beside a J with no unit, such as the default one."""
+    values = {
+        name: getattr(arguments, name) for name in ("J", "beta", "width", "clock", "detuning")
+    }
+    with_unit = [name for name, value in values.items() if isinstance(value, WithUnit)]
+    bare = [
+        name
+        for name, value in values.items()
+        if name not in with_unit and (value or (value is None and not arguments.bath))
+    ]
+    if with_unit and bare:
+        raise InputError(
+            f"--{with_unit[0]} has a unit, so give {' and '.join(f'--{name}' for name in bare)} "
+            "with one too, as in --J 1MHz --beta 10kHz --width 20ns; "
+            "or give every time as a plain number, in the unit of 1/J"
+        )

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from qddlab.files import write_file
 from qddlab.tables.markup import csv_text
@@ -51,12 +50,6 @@ def emit_text(arguments: argparse.Namespace, text: str) -> None:
         write_file(arguments.output, text)
     else:
         sys.stdout.write(text)
-
-
-def progress_bar(total: float, what: str) -> tqdm:
-    """A bar that appears only on a terminal, and only once the work has taken a second."""
-    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    return tqdm(total=total, desc=what, delay=1, disable=None, leave=False, bar_format=shape)
 
 
 def _for_json(value: Any) -> Any:

@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 from qddlab import units
-from qddlab.advice import recommend
+from qddlab.advice.question import Question
+from qddlab.advice.recommend import recommend
 from qddlab.cli import options, output
-from qddlab.engine.experiment import check_qubits
 from qddlab.errors import InputError, whole_number
-from qddlab.jobs.workers import Workers, result_of
-from qddlab.sequences.families import free
 from qddlab.sequences.notation import parse_sequence
 
 _DESCRIPTION = """\
@@ -72,7 +70,7 @@ def add_commands(commands: Any) -> None:
     bath.add_argument(
         "--baths", type=int, default=5, metavar="N", help="random baths to average over (default 5)"
     )
-    options.add_pulses(parser, units.seconds, "as in 4ns")
+    options.add_pulses(parser, units.seconds, units.radians_per_second)
     parser.set_defaults(run=_recommend)
 
 
@@ -80,44 +78,26 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _question(arguments: argparse.Namespace) -> recommend.Question:
+def _recommend(arguments: argparse.Namespace) -> None:
     if not arguments.bath and None in (arguments.J, arguments.beta):
         raise InputError("the bath is not described; give both --J and --beta, or --bath")
     if arguments.storage_time is None and arguments.pulse_budget is None:
         raise InputError("the task is not described; give --storage-time, --pulse-budget or both")
-    if not arguments.shortest_interval:
-        raise InputError("--shortest-interval is 0; give a time above zero, as in 20ns")
-    budget = recommend.MOST_PULSES
-    if arguments.pulse_budget is not None:
-        budget = whole_number("--pulse-budget", arguments.pulse_budget, 1, budget)
-    storage_time = arguments.storage_time
     pulses, count = options.pulses(arguments), whole_number("--baths", arguments.baths, 1, 1000)
     baths = options.baths(
         arguments, list(range(1 if arguments.bath and not pulses.is_random else count))
     )
-    check_qubits(free(), baths[0].system_qubits)
-    return recommend.Question(
-        tuple(baths),
-        pulses,
-        arguments.shortest_interval,
-        budget * arguments.shortest_interval if storage_time is None else storage_time,
-        budget,
-        whole_number("--max-order", arguments.max_order, 1, 24),
+    top = whole_number("--top", arguments.top, 1, 10**6)
+    times = arguments.shortest_interval, arguments.storage_time
+    question = Question.of(baths, *times, arguments.pulse_budget, pulses, arguments.max_order)
+    table = recommend(
+        baths,
+        *times,
+        pulse_budget=arguments.pulse_budget,
+        pulses=pulses,
+        max_order=arguments.max_order,
+        cores=arguments.cores,
     )
-
-
-def _recommend(arguments: argparse.Namespace) -> None:
-    question, top = _question(arguments), whole_number("--top", arguments.top, 1, 10**6)
-    cycles, cores = recommend.cycles(question), whole_number("--cores", arguments.cores, 1, 4096)
-    workers, assessed = Workers(min(cores, len(cycles))), []
-    try:
-        with output.progress_bar(len(cycles), "simulating") as bar:
-            for future in [workers.submit(recommend.assess, question, cycle) for cycle in cycles]:
-                assessed.append(result_of(future))
-                bar.update()
-    finally:
-        workers.stop()
-    table = recommend.ranking(assessed)
     output.emit(arguments, table, _readable(question, table, top))
     if arguments.export:
         winner = parse_sequence(table["sequence"][0]).repeated(int(table["cycles"][0]))
@@ -125,7 +105,7 @@ def _recommend(arguments: argparse.Namespace) -> None:
         winner.save(arguments.export, tau=f"{table['tau'][0]:.15g}")
 
 
-def _readable(question: recommend.Question, table: pd.DataFrame, top: int) -> str:
+def _readable(question: Question, table: pd.DataFrame, top: int) -> str:
     shown = table[(table["rank"] <= top) | (table["pulses"] == 0)]
 
     def power(log10: float) -> str:

@@ -7,13 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from qddlab.analysis.fits import FitRule, fit_orders
+from qddlab import units
+from qddlab.analysis.fits import FitRule, fit_slopes
 from qddlab.cli import options, output
-from qddlab.engine.curves import error_curve
 from qddlab.engine.measures import NORMS
+from qddlab.engine.sweeps import error_curves
 from qddlab.errors import InputError
 from qddlab.exact.orders import exact_orders, with_distance
 from qddlab.formats import sequence_writer
+from qddlab.progress import progress_bar
 from qddlab.sequences.notation import FAMILIES, parse_sequence
 
 _NOTATION = "\n".join(
@@ -66,11 +68,14 @@ def add_commands(commands: Any) -> None:
         metavar="FILE",
         help="draw the curve too (.pdf, .png or .svg)",
     )
-    bath = options.add_bath(curve, float, "‖H_SB‖ (default 1e-4)", "‖H_B‖ (default 1e-6)")
+    time, rate = map(options.unit_optional, (units.seconds, units.radians_per_second))
+    bath = options.add_bath(
+        curve, rate, "‖H_SB‖ (default 1e-4), or as in 1MHz", "‖H_B‖ (default 1e-6)"
+    )
     bath.add_argument(
         "--seed", type=int, default=0, help="of the bath and of random pulse errors (default 0)"
     )
-    options.add_pulses(curve, float, "in the unit of 1/J")
+    options.add_pulses(curve, time, rate)
 
     sequence = command(
         "sequence", "the intervals and pulses, in units of τ", "udd:4 -o udd4.csv", _sequence
@@ -110,7 +115,7 @@ def _grid(text: str) -> list[float]:
 def _orders(arguments: argparse.Namespace) -> None:
     rows = []
     for sequence in map(parse_sequence, arguments.sequence):
-        with output.progress_bar(1, "expanding") as bar:
+        with progress_bar(1, "expanding") as bar:
             orders = exact_orders(sequence, progress=lambda share: bar.update(share - bar.n))
         about = {
             "sequence": sequence.name,
@@ -128,27 +133,27 @@ def _orders(arguments: argparse.Namespace) -> None:
 
 def _curve(arguments: argparse.Namespace) -> None:
     sequence, grid = parse_sequence(arguments.sequence), arguments.grid
+    options.check_units_agree(arguments)
     (bath,) = options.baths(arguments, [arguments.seed], sequence.qubits)
     pulses = options.pulses(arguments, arguments.seed)
-    with output.progress_bar(len(grid), "simulating") as bar:
-        curve = error_curve(
-            sequence, bath, grid, arguments.norm, pulses=pulses, progress=bar.update
-        )
+    curves = error_curves(sequence, bath, grid, arguments.norm, pulses=pulses)
+    curve = curves.drop(columns="sequence")
     readable = curve.to_string(
         index=False, float_format="{:.8f}".format, formatters={"log10_Jtau": "{:g}".format}
     )
     if output.chosen_format(arguments) == "table" and len(grid) >= FitRule.min_points:
         readable += "\n"
-        for fit in fit_orders(curve, exact_orders(sequence), FitRule(), not pulses.imperfections):
-            window = f"slope {fit['slope']:.3f} up to {fit['fit_max']:g}, " if fit["order"] else ""
-            readable += f"\n{fit['measure']}: {window}{fit['status']}"
+        fits = fit_slopes(curves, sequence, ideal_pulses=not pulses.imperfections)
+        for fit in fits.itertuples():
+            window = f"slope {fit.slope:.3f} up to {fit.fit_max:g}, " if pd.notna(fit.order) else ""
+            readable += f"\n{fit.measure}: {window}{fit.status}"
     output.emit(arguments, curve, readable)
     if arguments.plot:
-        from qddlab.figures.curves import draw_curve
-        from qddlab.figures.style import drawing
+        from qddlab.figures.curves import plot_curves
+        from qddlab.figures.style import drawing, panels
 
         with drawing([arguments.plot]) as figure:
-            draw_curve(figure, curve, sequence.name)
+            plot_curves(curves, *panels(figure, 1, 1, 2.0))
 
 
 def _sequence(arguments: argparse.Namespace) -> None:

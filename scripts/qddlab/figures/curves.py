@@ -1,5 +1,7 @@
 """Error curves against Jτ: the paper's figures, and those of other sequences."""
 
+from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -7,16 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from qddlab.errors import InputError, suggestion
 from qddlab.figures.style import (
     AXIS_STYLES,
     TAU_LABEL,
     legend_above,
+    legend_beside,
+    new_axes,
     panels,
     plain,
     plot_mean,
     series_styles,
 )
-from qddlab.tables.averages import measure_columns, seed_mean
+from qddlab.tables.averages import mean_curves, measure_columns, seed_mean
+
+_X_LABELS = {"log10_Jtau": TAU_LABEL, "log10_JT": r"$\log_{10} JT$"}
 
 
 def draw_single_axis(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) -> None:
@@ -62,7 +69,7 @@ def draw_distance(figure: Figure, curves: pd.DataFrame, slopes: pd.DataFrame) ->
         ax.set_title(f"$N_2 = {n2}$", pad=3)
     _mark_windows(ax, ends)
     ax.set(xlabel=TAU_LABEL, ylabel=r"$\log_{10} D$")
-    ax.legend(loc="lower right", frameon=True, framealpha=0.9, edgecolor="none")
+    legend_above(figure, ax)
 
 
 def draw_intermediate(figure: Figure, errors: pd.DataFrame) -> None:
@@ -81,15 +88,36 @@ def draw_intermediate(figure: Figure, errors: pd.DataFrame) -> None:
     legend_above(figure, axes[0])
 
 
-def draw_curve(figure: Figure, curve: pd.DataFrame, name: str) -> None:
-    """Every error of one sequence, and D."""
-    (ax,) = panels(figure, 1, 1, 2.3)
-    measures = list(measure_columns(curve))
-    for measure, style in zip(measures, series_styles(len(measures)), strict=True):
-        label = "$D$" if measure == "D" else f"$E_{{{measure}}}$"
-        plot_mean(ax, curve, "log10_Jtau", measure, label=label, **AXIS_STYLES.get(measure, style))
-    ax.set(xlabel=TAU_LABEL, ylabel=r"$\log_{10}$ error", title=plain(name))
-    legend_above(figure, ax)
+def plot_curves(
+    curves: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    measure: str | None = None,
+    x: str = "log10_Jtau",
+    by: Iterable[str] | None = None,
+) -> Axes:
+    """Draw a table of curves, as `fit_slopes` takes them, and return the axes.
+
+    One curve shows all its measures. Several show one `measure` each: "D", or else "x", "y" or "z".
+    Points are means over seeds or baths, with bars of one standard error.
+    """
+    found, measures = mean_curves(curves, by, x), list(measure_columns(curves))
+    if measure is not None and measure not in measures:
+        raise InputError(f"the measure {measure!r} is unknown; {suggestion(measure, measures)}")
+    ax = ax or new_axes()
+    if len(found) == 1 and measure is None:
+        ((labels, means),) = found
+        for own, style in zip(measures, series_styles(len(measures)), strict=True):
+            plot_mean(ax, means, x, own, label=f"${_symbol(own)}$", **AXIS_STYLES.get(own, style))
+        ax.set(ylabel=r"$\log_{10}$ error", title=_curve_name(labels))
+    else:
+        shown = measure or measures[-1]
+        for (labels, means), style in zip(found, series_styles(len(found)), strict=True):
+            plot_mean(ax, means, x, shown, label=_curve_name(labels), **style)
+        ax.set_ylabel(rf"$\log_{{10}} {_symbol(shown)}$")
+    ax.set_xlabel(_X_LABELS.get(x, plain(x)))
+    legend_beside(ax)
+    return ax
 
 
 def draw_comparison(figure: Figure, curves: pd.DataFrame) -> None:
@@ -97,21 +125,23 @@ def draw_comparison(figure: Figure, curves: pd.DataFrame) -> None:
     measures = list(measure_columns(curves))
     measures = measures if len(measures) == 4 else ["D"]
     axes = panels(figure, 2 * len(measures), 4, 2.0 if len(measures) > 1 else 2.5)
-    names = list(curves["sequence"].unique())
-    timings = [
-        ("tau", "log10_Jtau", TAU_LABEL, r"equal $\tau$"),
-        ("T", "log10_JT", r"$\log_{10} JT$", "equal $T$"),
-    ]
-    for row, (equal, x, x_label, title) in enumerate(timings):
-        means = seed_mean(curves[curves["equal"] == equal], ["sequence", x])
-        for ax, measure in zip(axes[row * len(measures) :], measures, strict=False):
-            for name, style in zip(names, series_styles(len(names)), strict=True):
-                plot_mean(
-                    ax, means[means["sequence"] == name], x, measure, label=plain(name), **style
-                )
-            symbol = "D" if measure == "D" else f"E_{measure}"
-            ax.set(xlabel=x_label, ylabel=rf"$\log_{{10}} {symbol}$", title=title)
+    timings = [("tau", "log10_Jtau", r"equal $\tau$"), ("T", "log10_JT", "equal $T$")]
+    for ax, ((equal, x, title), measure) in zip(axes, product(timings, measures), strict=True):
+        plot_curves(curves[curves["equal"] == equal], ax, measure=measure, x=x, by=["sequence"])
+        ax.set_title(title)
+        ax.legend([], []).remove()
     legend_above(figure, axes[-1])
+
+
+def _symbol(measure: str) -> str:
+    return "D" if measure == "D" else f"E_{{{measure}}}"
+
+
+def _curve_name(labels: dict[str, Any]) -> str:
+    words = [
+        str(value) if key == "sequence" else f"{key} = {value}" for key, value in labels.items()
+    ]
+    return plain(", ".join(words))
 
 
 def _mark_windows(ax: Axes, ends: list[tuple[float, Any]]) -> None:

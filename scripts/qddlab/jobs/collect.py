@@ -10,7 +10,7 @@ from qddlab.jobs.cache import Pack
 from qddlab.jobs.simulator import Simulator
 from qddlab.jobs.storage import Columns, DamagedFile, read_curves, write_table
 from qddlab.jobs.study import Run, Study
-from qddlab.jobs.workers import Workers
+from qddlab.workers import Workers
 
 
 def collect(study: Study, packs: list[list[Pack]], outputs: Mapping[str, str]) -> None:

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from qddlab.jobs.cache import Pack
 from qddlab.jobs.storage import write_curves
 from qddlab.jobs.tasks import Task, simulate_row
-from qddlab.jobs.workers import Workers, result_of
+from qddlab.workers import Workers, result_of
 
 
 class Simulator:

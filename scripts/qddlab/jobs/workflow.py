@@ -22,7 +22,7 @@ from qddlab.jobs.plan import Plan
 from qddlab.jobs.report import ReportText
 from qddlab.jobs.simulator import Simulator
 from qddlab.jobs.template import template_root
-from qddlab.jobs.workers import WorkerLost, Workers, result_of
+from qddlab.workers import WorkerLost, Workers, result_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

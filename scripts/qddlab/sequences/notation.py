@@ -1,12 +1,15 @@
 """Sequences by name, as typed in a config or on the command line."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from qddlab.errors import InputError, suggestion
+from qddlab.errors import InputError, require, suggestion
 from qddlab.sequences import families
 from qddlab.sequences.sequence import Sequence
+
+Sequences = Iterable[Sequence | str] | Mapping[str, Sequence | str] | Sequence
 
 
 def _nudd(*levels: str) -> Sequence:
@@ -67,3 +70,31 @@ def _one_cycle(text: str) -> Sequence:
         raise InputError(f"the sequence {text!r} has the wrong arguments; write {usage}") from None
     except InputError as error:
         raise InputError(f"the sequence {text!r}: {error}") from None
+
+
+def by_name(sequences: Sequences) -> dict[str, Sequence]:
+    """Each sequence under its name. A name that recurs gets a number, so that none is lost."""
+    if isinstance(sequences, Mapping):
+        pairs = [(str(name), _sequence(given)) for name, given in sequences.items()]
+    else:
+        is_one = isinstance(sequences, str) or not isinstance(sequences, Iterable)
+        listed = [sequences] if is_one else list(sequences)  # type: ignore[arg-type]
+        pairs = [(sequence.name, sequence) for sequence in map(_sequence, listed)]
+    if not pairs:
+        raise InputError("there is no sequence; give a list, such as ['xy8', qddlab.qdd(3, 4)]")
+    named: dict[str, Sequence] = {}
+    seen: Counter[str] = Counter()
+    for name, sequence in pairs:
+        label = name
+        while label in named:
+            seen[name] += 1
+            label = f"{name} ({seen[name] + 1})"
+        named[label] = sequence
+    return named
+
+
+def _sequence(given: object) -> Sequence:
+    if isinstance(given, str):
+        return parse_sequence(given)
+    require("a sequence", given, Sequence, "qddlab.qdd(3, 4)")
+    return given  # type: ignore[return-value]

@@ -36,11 +36,12 @@ def nested_udd(levels):
     return rows
 
 
-def errors(rows, operators, tau, bits=400, norm="fro", turns=None, width=0):
+def errors(rows, operators, tau, bits=400, norm="fro", turns=None, width=0, detuning=0):
     """log10 of each E_μ and of D.
 
     `rows` lists (interval in units of τ, pulses), or returns that list. `operators` maps Pauli
-    strings to bath operators. `turns` gives (flip error, tilt) for each pulse in order.
+    strings to bath operators. `turns` gives (flip error, tilt) for each pulse in order. A pulse is
+    a Pauli string, or (string, phase, angle) in degrees.
     """
     with ctx.workprec(bits):
         rows = rows() if callable(rows) else rows
@@ -51,16 +52,31 @@ def errors(rows, operators, tau, bits=400, norm="fro", turns=None, width=0):
             bath = np.eye(d_bath) if operator is None else operator
             return acb_mat(reduce(np.kron, [*factors, bath]).astype(complex).tolist())
 
-        def drive(string, flip, tilt):
+        def on_qubit(letter, qubit):
+            return on_system("I" * qubit + letter + "I" * (qubits - qubit - 1))
+
+        def drive(pulse, flip, tilt):
+            if isinstance(pulse, str):
+                pulse = pulse.rstrip("-"), 0, -180 if "-" in pulse else 180
+            string, phase, angle = pulse[0], *(number(a) * arb.pi() / 180 for a in pulse[1:])
+            sin, cos = number(tilt).sin_cos()
             total = on_system("I" * qubits) * 0
-            for qubit, letter in enumerate(string.rstrip("-")):
-                if letter != "I":
-                    towards = {"X": "Y", "Y": "Z", "Z": "X"}[letter]
-                    for axis, part in ((letter, number(tilt).cos()), (towards, number(tilt).sin())):
-                        total += on_system("I" * qubit + axis + "I" * (qubits - qubit - 1)) * part
-            return total * (arb.pi() / 2 * (1 + number(flip)) * (-1 if "-" in string else 1))
+            for qubit, letter in enumerate(string):
+                across, along = (phase + arb.pi() / 2 * (letter == "Y")).sin_cos()
+                axis = [along * cos, along * sin + across * cos, across * sin]
+                axis = [sin, arb(0), cos] if letter == "Z" else axis
+                length = sum(part * part for part in axis).sqrt()
+                for name, part in zip("XYZ", axis, strict=True):
+                    total += on_qubit(name, qubit) * (part / length * (letter != "I"))
+            return total * (angle / 2 * (1 + number(flip)))
+
+        def ideal_pulse(pulse):
+            if isinstance(pulse, str):
+                return on_system(pulse.rstrip("-"))
+            return (drive(pulse, 0, 0) * acb(0, -1)).exp().mid()
 
         first, *rest = (on_system(string, operator) for string, operator in operators.items())
+        rest += [on_qubit("Z", qubit) * (arb(float(detuning)) / 2) for qubit in range(qubits)]
         h, width, turns = sum(rest, first), number(width), iter(turns) if turns else None
         u = ideal = on_system("I" * qubits)
         earlier = 0
@@ -70,11 +86,11 @@ def errors(rows, operators, tau, bits=400, norm="fro", turns=None, width=0):
                 # Midpoints only: the radii of balls grow far faster than their true errors.
                 u = ((h * gap * acb(0, -1)).mid().exp() * u).mid()
             for pulse in pulses:
-                ideal = on_system(pulse.rstrip("-")) * ideal
+                ideal = (ideal_pulse(pulse) * ideal).mid()
                 if turns:
                     u = (((h * width + drive(pulse, *next(turns))) * acb(0, -1)).exp() * u).mid()
                 else:
-                    u = on_system(pulse.rstrip("-")) * u
+                    u = ideal_pulse(pulse) * u
             earlier = len(pulses)
         u = ideal.conjugate().transpose() * u
         traces = [_partial_trace(u * on_system(s), d_bath) for s in product("IXYZ", repeat=qubits)]

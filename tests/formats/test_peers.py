@@ -162,6 +162,9 @@ def drive_of(gates):
         qddlab.qdd(3, 3),
         qddlab.qdd(2, 1, "X", "Y-"),
         qddlab.hahn("Y"),
+        qddlab.kdd(),
+        qddlab.ur(10),
+        qddlab.wahuha(),
         qddlab.udd(2, "Z"),
         qddlab.Sequence.from_intervals(
             [(1, "X", 30), (2, "Y90-"), (1, "Z45"), (1, "X360"), (1, "")]
@@ -208,3 +211,15 @@ def test_a_device_that_lacks_a_gate():
     assert Operator(circuit).equiv(np.eye(2))
     with pytest.raises(qddlab.InputError, match="no rz gate"):
         qddlab.xy4().to_qiskit(target=Target.from_configuration(["x"], 1))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["kdd", "ur(14)", "wahuha", "xy16", "bb1(xy4)", "knill(qdd(1,3))"])
+def test_phases_and_angles_survive_open_controls(name):
+    sequence = parse_sequence(name)
+    assert imported(sequence.to_open_controls(duration=3e-6)).flat() == sequence.flat()
+
+
+def test_its_half_pulses_are_imported():
+    sequence = imported(oc.new_cpmg_sequence(1.0, 2, pre_post_rotation=True))
+    assert [pulse for _, pulse in sequence.flat()] == ["X90", "Y", "Y", "X90-"]

@@ -7,6 +7,7 @@ import pytest
 import literal
 import qddlab
 from helpers import assert_digits, check, engine, rows_of, small_bath
+from qddlab.sequences import catalogue
 from qddlab.sequences.notation import parse_sequence
 
 UDD2 = rows_of([1, 2, 1], "Z Z .")
@@ -89,6 +90,11 @@ def test_spellings(text):
         ("udd(3,W)", "'w' is unknown"),
         ("nudd(2Z,2XI)", "different numbers of qubits"),
         ("nudd(99Z,99X,99Y,99Z)", "limit is 1,000,000"),
+        ("ur7", "give an even one"),
+        ("xy48", "neither a family"),
+        ("kdd-2", r"Add \*8"),
+        ("rga9", "no member"),
+        ("knill(wahuha)", "use bb1"),
         ("xy4*0", "cycles"),
         ("absent.csv", "absent.csv"),
     ],
@@ -96,3 +102,44 @@ def test_spellings(text):
 def test_refusals(text, message):
     with pytest.raises(qddlab.InputError, match=message):
         parse_sequence(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("XY8-4", qddlab.xy8().repeated(4)),
+        ("xy-16", qddlab.xy16()),
+        ("udd4", qddlab.udd(4)),
+        ("UDD_4", qddlab.udd(4)),
+        ("UR10", qddlab.ur(10)),
+        ("QDD3,4", qddlab.qdd(3, 4)),
+        ("cpmg:8", qddlab.cpmg().repeated(4)),
+        ("CPMG-8", qddlab.cpmg().repeated(4)),
+        ("cpmg(3,y)", qddlab.hahn("Y").repeated(3)),
+        ("Spin echo", qddlab.hahn()),
+        ("IBM-XY4", qddlab.ibm_xy4()),
+        ("RGA8c", qddlab.xy8()),
+        ("rga_4'", qddlab.rga("4p")),
+        ("cdd1[cdd1]", qddlab.cdd(2)),
+        ("udd(2)[udd(2,Z)]*3", qddlab.qdd(2, 2).repeated(3)),
+    ],
+)
+def test_names_as_people_type_them(text, meant):
+    assert parse_sequence(text) == meant
+
+
+def test_every_name_reads_back():
+    combined = [parse_sequence(text) for text, _, _ in catalogue.COMBINATIONS]
+    for sequence in [*catalogue.members(), *combined, qddlab.concatenate(*combined[:2])]:
+        assert parse_sequence(sequence.name) == sequence
+
+
+@pytest.mark.parametrize("kind", ["knill", "bb1"])
+def test_composite_pulses_keep_the_ideal_errors_about_z_and_lose_the_flip_error(kind):
+    plain, bath = qddlab.qdd(2, 2), small_bath(weights={"x": 0, "y": 0})
+    robust = qddlab.composite(plain, kind)
+    assert_digits(engine(robust, bath, -3)[2:], engine(plain, bath, -3)[2:])
+    pulses = qddlab.PulseModel(flip_error=1e-4)
+    assert (
+        engine(robust, bath, -6, pulses=pulses)[3] < engine(plain, bath, -6, pulses=pulses)[3] - 3
+    )

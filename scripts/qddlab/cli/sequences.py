@@ -1,6 +1,7 @@
 """`qddlab orders`, `qddlab curve` and `qddlab sequence`: answers about single sequences."""
 
 import argparse
+import math
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -15,22 +16,19 @@ from qddlab.engine.sweeps import error_curves
 from qddlab.errors import InputError
 from qddlab.exact.orders import exact_orders, with_distance
 from qddlab.formats import sequence_writer
+from qddlab.primitives.pulses import rotation_of
 from qddlab.progress import progress_bar
-from qddlab.sequences.notation import FAMILIES, parse_sequence
+from qddlab.sequences.notation import parse_sequence
 
-_NOTATION = "\n".join(
-    [
-        "SEQUENCE is a CSV file with the columns interval,pulse, or a family:",
-        *(f"  {usage}" for _, usage in FAMILIES.values()),
-        "qdd:3,4 means qdd(3,4) and needs no quotes. Add *8 for eight cycles.",
-        "literal:FILE takes a file's digits as written, and does not undo their rounding.",
-    ]
-)
+NOTATION = """\
+SEQUENCE is a name from `qddlab list`, such as xy8, UR10 or qdd(3,4), or a CSV or .xlsx file with
+the columns interval,pulse. qdd:3,4 means qdd(3,4) and needs no quotes. Add *8 for eight cycles.
+literal:FILE takes a file's digits as written, and does not undo their rounding."""
 
 
 def add_commands(commands: Any) -> None:
     def command(name: str, summary: str, example: str, run: Any, nargs: str | None = None) -> Any:
-        epilog = f"{_NOTATION}\n\nexample: qddlab {name} {example}"
+        epilog = f"{NOTATION}\n\nexample: qddlab {name} {example}"
         parser = commands.add_parser(
             name, help=summary, description=f"Show {summary}.", epilog=epilog
         )
@@ -156,6 +154,13 @@ def _curve(arguments: argparse.Namespace) -> None:
             plot_curves(curves, *panels(figure, 1, 1, 2.0))
 
 
+def _pulse_columns(pulse: str) -> tuple[str, float, float]:
+    if not pulse:
+        return "", math.nan, math.nan
+    letters, angle, phase = rotation_of(pulse).as_x()
+    return letters, float(phase), float(angle)
+
+
 def _sequence(arguments: argparse.Namespace) -> None:
     sequence = parse_sequence(arguments.sequence)
     if output.chosen_format(arguments) == "csv":
@@ -163,12 +168,15 @@ def _sequence(arguments: argparse.Namespace) -> None:
     else:
         lengths, pulses = zip(*sequence.flat(), strict=True)
         intervals = [length.fixed(80) / 2**80 for length in lengths]
-        table = pd.DataFrame(
-            {"interval": intervals, "pulse": pulses, "time": list(accumulate(intervals))}
-        )
+        table = pd.DataFrame({"interval": intervals, "pulse": pulses})
+        if not sequence.is_pauli:
+            table[["pulse", "phase", "angle"]] = list(map(_pulse_columns, pulses))
+        table["time"] = list(accumulate(intervals))
         title = f"{sequence.name}: {sequence.pulse_count} pulses in {sequence.duration:.10g} τ\n"
         output.emit(
-            arguments, table, title + table.to_string(index=False, float_format="{:.10g}".format)
+            arguments,
+            table,
+            title + table.to_string(index=False, na_rep="", float_format="{:.10g}".format),
         )
     if arguments.plot:
         from qddlab.figures.sequence import draw_sequence

@@ -1,6 +1,7 @@
 """The standard sequences. All but free evolution and the Hahn echo multiply to the identity."""
 
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -32,7 +33,7 @@ def _named(family: str, *arguments: object) -> str:
     return f"{family}({','.join(map(str, arguments))})"
 
 
-def _evenly_spaced(pulses: Iterable[str], name: str) -> Sequence:
+def evenly_spaced(pulses: Iterable[str], name: str) -> Sequence:
     """Pulses 2τ apart, with τ before the first and after the last."""
     first, *rest = pulses
     return Sequence.from_intervals([(1, first), *((2, pulse) for pulse in rest), (1, "")], name)
@@ -46,7 +47,7 @@ def free(qubits: int = 1) -> Sequence:
 
 def hahn(axis: str = "X") -> Sequence:
     """τ, a pulse, τ."""
-    return _evenly_spaced([_axis(axis)], _named("hahn", _axis(axis)))
+    return evenly_spaced([_axis(axis)], _named("hahn", _axis(axis)))
 
 
 def cpmg(axis: str | int = "X", pulses: int | str = 2) -> Sequence:
@@ -62,20 +63,20 @@ def cpmg(axis: str | int = "X", pulses: int | str = 2) -> Sequence:
         whole_number("the number of pulses", pulses, 1, limits.INTERVALS),
     )
     if count == 2:
-        return _evenly_spaced([pulse] * 2, _named("cpmg", pulse))
+        return evenly_spaced([pulse] * 2, _named("cpmg", pulse))
     cycle = [pulse] * (1 if count % 2 else 2)
-    train = _evenly_spaced(cycle, "cpmg").repeated(count // len(cycle))
+    train = evenly_spaced(cycle, "cpmg").repeated(count // len(cycle))
     return replace(train, name=_named("cpmg", count, pulse))
 
 
 def xy4() -> Sequence:
     """X Y X Y, timed like CPMG. `cdd(1)` is the form with four equal intervals."""
-    return _evenly_spaced("XYXY", "xy4")
+    return evenly_spaced("XYXY", "xy4")
 
 
 def xy8() -> Sequence:
     """X Y X Y Y X Y X, timed like CPMG."""
-    return _evenly_spaced("XYXYYXYX", "xy8")
+    return evenly_spaced("XYXYYXYX", "xy8")
 
 
 def nudd(levels: Iterable[tuple[int, str]]) -> Sequence:
@@ -91,6 +92,14 @@ def nudd(levels: Iterable[tuple[int, str]]) -> Sequence:
     whole_number("the number of NUDD levels", len(pairs), 1, _MOST_LEVELS)
     clean = [(whole_number("an order", n, 0, limits.ORDER), _axis(axis)) for n, axis in pairs]
     return _nested_uhrig(tuple(clean))
+
+
+def nudd_of_words(*levels: str) -> Sequence:
+    """`nudd` from levels written like 2ZI."""
+    matches = [re.fullmatch(r"(\d{1,9}) *(\D+)", str(level)) for level in levels]
+    if not all(matches):
+        raise TypeError
+    return nudd([(int(match[1]), match[2]) for match in matches if match])
 
 
 @lru_cache(maxsize=1024)

@@ -1,75 +1,111 @@
 """Sequences by name, as typed in a config or on the command line."""
 
+import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from qddlab.errors import InputError, require, suggestion
-from qddlab.sequences import families
+from qddlab.sequences.catalogue import FAMILIES
+from qddlab.sequences.combining import COMPOSITES, composite, concatenate
 from qddlab.sequences.sequence import Sequence
 
 Sequences = Iterable[Sequence | str] | Mapping[str, Sequence | str] | Sequence
 
-
-def _nudd(*levels: str) -> Sequence:
-    matches = [re.fullmatch(r"(\d{1,9}) *(\D+)", str(level)) for level in levels]
-    if not all(matches):
-        raise TypeError
-    return families.nudd([(int(match[1]), match[2]) for match in matches if match])
-
-
-FAMILIES: dict[str, tuple[Callable[..., Sequence], str]] = {
-    "free": (families.free, "free, or free(2) for two qubits"),
-    "hahn": (families.hahn, "hahn, or hahn(Y)"),
-    "cpmg": (families.cpmg, "cpmg, cpmg(Y), or cpmg(8,Y) for eight pulses"),
-    "xy4": (families.xy4, "xy4"),
-    "xy8": (families.xy8, "xy8"),
-    "udd": (families.udd, "udd(4), or udd(4,Z)"),
-    "cdd": (families.cdd, "cdd(2), or cdd(2,X,Z)"),
-    "cudd": (families.cudd, "cudd(3,2): order, level"),
-    "qdd": (families.qdd, "qdd(3,4), or qdd(3,4,Y,X): inner first"),
-    "nudd": (_nudd, "nudd(2ZI,2XI,1IZ,3IX): innermost first"),
+_LONGEST_TEXT = 1000
+_ALIASES = {
+    "echo": "hahn",
+    "spinecho": "hahn",
+    "hahnecho": "hahn",
+    "ramsey": "free",
+    "fid": "free",
+    "xx": "cpmg",
+    "uhrig": "udd",
+    "whh4": "wahuha",
 }
+# A family's name however it is punctuated, the longest first so that xy16 is not read as xy1, 6.
+_SPELLINGS = sorted(
+    ({name.replace("_", ""): name for name in FAMILIES} | _ALIASES).items(),
+    key=lambda pair: -len(pair[0]),
+)
+# By custom, the number in XY8-4 counts cycles.
+_COUNTED_IN_CYCLES = ("xy4", "xy8", "xy16", "ibm_xy4")
 
 
 def parse_sequence(text: str) -> Sequence:
-    """A family such as `qdd(3,4)` or `qdd:3,4`, or a CSV file; either may end in `*cycles`.
+    """A name from `qddlab list`, in any letter case, or a file. Either may end in `*cycles`.
 
-    >>> parse_sequence("XY4 * 8")
-    <Sequence xy4*8: 32 pulses in 64 τ>
+    >>> [parse_sequence(text).name for text in ("qdd:3,4", "XY8-4", "UR10", "knill(udd4 * 2)")]
+    ['qdd(3,4)', 'xy8*4', 'ur(10)', 'knill(udd(4,X)*2)']
     """
-    if repeat := re.fullmatch(r"(.+?) *\* *(\d{1,9})", text.strip()):
-        return _one_cycle(repeat[1]).repeated(int(repeat[2]))
-    return _one_cycle(text.strip())
-
-
-def _one_cycle(text: str) -> Sequence:
-    if literal := re.fullmatch(r"(?i)literal *(?::(.+)|\((.+)\))", text):
-        return Sequence.load(Path((literal[1] or literal[2]).strip()).expanduser(), literal=True)
-    if text.count("(") > text.count(")"):
+    if not isinstance(text, str) or len(text) > _LONGEST_TEXT:
+        raise InputError(f"the sequence {text!r:.60} is not a name; give one such as 'qdd(3,4)'")
+    text = text.strip()
+    if repeat := re.fullmatch(r"(.+?) *\* *(\d{1,9})", text):
+        return parse_sequence(repeat[1]).repeated(int(repeat[2]))
+    path = Path(text).expanduser()
+    if text.lower() not in FAMILIES and os.path.isfile(path):  # noqa: PTH113, it never raises
+        return Sequence.load(path)
+    if text.count("(") > text.count(")") or text.count("[") > text.count("]"):
         raise InputError(
             f"the sequence {text!r} lacks its closing bracket; within YAML's [ ] or {{ }} "
             "a comma splits it, so put it in quotes"
         )
-    call = re.fullmatch(r"([a-z][a-z0-9]*) *(?:\((.*)\)|:(.*))?", text.lower())
-    if call is None or call[1] not in FAMILIES:
-        path = Path(text).expanduser()
-        if path.suffix or "/" in text or path.is_file():
-            return Sequence.load(path)
-        cure = suggestion(call[1] if call else text, FAMILIES)
-        raise InputError(
-            f"the sequence {text!r} is neither a family, as in qdd(3,4), nor a file; {cure}"
-        )
-    family, usage = FAMILIES[call[1]]
-    words = [word.strip() for word in (call[2] or call[3] or "").split(",")]
-    arguments = [int(w) if re.fullmatch(r"[-+]?\d{1,9}", w) else w for w in words if any(words)]
+    if call := re.fullmatch(rf"(?i)(literal|{'|'.join(COMPOSITES)}) *(?::(.+)|\((.+)\))", text):
+        inside = (call[2] or call[3]).strip()
+        if call[1].lower() == "literal":
+            return Sequence.load(Path(inside).expanduser(), literal=True)
+        return composite(parse_sequence(inside), call[1])
+    if opening := _last_opening_bracket(text):
+        return concatenate(parse_sequence(text[:opening]), parse_sequence(text[opening + 1 : -1]))
+    if re.search(r"\.[A-Za-z]\w*$|^[^(:]*/", text):
+        return Sequence.load(path)
+    return _member(text)
+
+
+def _last_opening_bracket(text: str) -> int | None:
+    """Where the [ is that the text's final ] closes."""
+    depth = 0
+    for place in reversed(range(len(text) if text.endswith("]") else 0)):
+        depth += {"]": 1, "[": -1}.get(text[place], 0)
+        if not depth:
+            return place
+    return None
+
+
+def _member(text: str) -> Sequence:
+    name, words = _name_and_arguments(text)
+    arguments = [int(word) if re.fullmatch(r"[-+]?\d{1,9}", word) else word for word in words]
+    family = FAMILIES[name]
     try:
-        return family(*arguments)
+        if name in _COUNTED_IN_CYCLES and len(arguments) == 1:
+            return family.build().repeated(arguments[0])  # type: ignore[arg-type]
+        return family.build(*arguments)
     except TypeError:
-        raise InputError(f"the sequence {text!r} has the wrong arguments; write {usage}") from None
+        raise InputError(
+            f"the sequence {text!r} has the wrong arguments; write {family.usage}. "
+            "Add *8 for eight cycles"
+        ) from None
     except InputError as error:
         raise InputError(f"the sequence {text!r}: {error}") from None
+
+
+def _name_and_arguments(text: str) -> tuple[str, list[str]]:
+    for spelling, name in _SPELLINGS:
+        # Digits may follow a name at once, unless it ends in one: xy48 is not eight of xy4.
+        joint = "[-_ ]" if spelling[-1].isdigit() else "[-_ ]?"
+        pattern = "[-_ ]?".join(spelling) + rf"(?: *\((.*)\)| *:(.*)|{joint}(\d.*))?"
+        if call := re.fullmatch(pattern, text.lower()):
+            words = (
+                re.split("[-_, ]+", call[3]) if call[3] else (call[1] or call[2] or "").split(",")
+            )
+            return name, [word.strip() for word in words if any(words)]
+    cure = suggestion(re.split("[(:]", text)[0], FAMILIES)
+    raise InputError(
+        f"the sequence {text!r} is neither a family, as in qdd(3,4), nor a file; {cure} "
+        "(`qddlab list` shows them all)"
+    )
 
 
 def by_name(sequences: Sequences) -> dict[str, Sequence]:

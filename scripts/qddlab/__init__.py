@@ -7,12 +7,16 @@ from qddlab.analysis.fits import fit_slopes
 from qddlab.engine.curves import error_curve, intermediate_errors
 from qddlab.engine.sweeps import error_curves
 from qddlab.errors import InputError
+from qddlab.exact.formulas import error_formula
 from qddlab.exact.orders import exact_orders
+from qddlab.exact.terms import error_terms
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences.combining import composite, concatenate
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
 from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
+from qddlab.sequences.trains import ibm_xy4, kdd, rga, ur, wahuha, xpxm, xy16
 
 if TYPE_CHECKING:
     from qddlab.figures.curves import plot_curves
@@ -24,23 +28,34 @@ __all__ = [
     "PulseModel",
     "Sequence",
     "cdd",
+    "composite",
+    "concatenate",
     "cpmg",
     "cudd",
     "error_curve",
     "error_curves",
+    "error_formula",
+    "error_terms",
     "exact_orders",
     "fit_slopes",
     "free",
     "hahn",
+    "ibm_xy4",
     "intermediate_errors",
+    "kdd",
     "nudd",
     "parse_sequence",
     "plot_curves",
     "qdd",
     "recommend",
+    "rga",
     "udd",
+    "ur",
+    "wahuha",
+    "xpxm",
     "xy4",
     "xy8",
+    "xy16",
 ]
 
 

@@ -1,6 +1,7 @@
 import io
 import json
 import math
+import warnings
 
 import pandas as pd
 import pytest
@@ -196,3 +197,21 @@ def test_init_never_overwrites(run, tmp_path):
     (tmp_path / "config/config.yaml").write_text("norm: trace\n")
     assert "config.yaml exists and differs" in run("init", status=2)
     assert (tmp_path / "config/config.yaml").read_text() == "norm: trace\n"
+
+
+def test_list_and_terms(run):
+    assert "Genov" in run("list")
+    text = run("terms", "xy4", "--max-degree", "4")
+    assert "D ~ ε² + εJτ + Jw + Jβτ² + J²τ² + εδ²wτ + δ²w² + …" in text and "degree 4" in text
+    (first, *_) = json.loads(run("terms", "UR6", "--format", "json"))
+    assert (first["sequence"], first["term"], first["max_degree"]) == ("ur(6)", "Jτ", 10)
+    assert r"ibm\_xy4 & \raggedright $D \sim \epsilon +" in run(
+        "terms", "ibm_xy4", "--format", "latex"
+    )
+
+
+def test_a_sequence_with_phases_survives_a_file(run):
+    for name in ("ur14", "bb1(wahuha)"):
+        run("sequence", name, "-o", "s.csv", "--plot", "s.png")
+        with warnings.catch_warnings(action="ignore"):
+            assert qddlab.Sequence.load("s.csv") == parse_sequence(name)

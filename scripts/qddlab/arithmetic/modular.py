@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterator
 
 import flint
+import numpy as np
 
 from qddlab.errors import InputError
 
@@ -44,3 +45,8 @@ def invertible_matrix(size: int, prime: int, generator: random.Random) -> tuple[
         matrix = flint.nmod_mat(size, size, entries, prime)
         if matrix.det() != 0:
             return entries, [int(entry) for entry in matrix.inv().entries()]
+
+
+def reduced(values: np.ndarray, prime: int) -> np.ndarray:
+    """`values % prime`. NumPy divides several times as fast as it takes remainders."""
+    return values - values // prime * prime

@@ -1,4 +1,4 @@
-"""Results as a readable table, CSV or JSON; and progress bars."""
+"""Results as a readable table, CSV or JSON."""
 
 import argparse
 import json
@@ -15,11 +15,12 @@ from qddlab.tables.markup import csv_text
 FORMATS = ("table", "csv", "json")
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_output(parser: argparse.ArgumentParser, formats: tuple[str, ...] = FORMATS) -> None:
+    parser.set_defaults(formats=formats)
     parser.add_argument(
         "--format",
         type=str.lower,
-        choices=FORMATS,
+        choices=formats,
         help="default: from the suffix of FILE, or table",
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="write here, not to the screen")
@@ -27,7 +28,8 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def chosen_format(arguments: argparse.Namespace) -> str:
     suffix = Path(arguments.output or "").suffix[1:].lower()
-    return str(arguments.format or (suffix if suffix in FORMATS else "table"))
+    suffix = {"tex": "latex"}.get(suffix, suffix)
+    return str(arguments.format or (suffix if suffix in arguments.formats else "table"))
 
 
 def emit(arguments: argparse.Namespace, table: pd.DataFrame, readable: str) -> None:

@@ -11,21 +11,19 @@ and a pulse σ does u_k ← P_k⁻¹ σ P_k u_k. The order of E_μ is the first 
 A non-zero residue is proof; a zero is false with a chance near k / p, so two primes must agree.
 """
 
-import math
 import random
 from collections.abc import Callable, Mapping
-from itertools import islice
 
 import numpy as np
 
 from qddlab.arithmetic import modular
 from qddlab.errors import InputError, require
+from qddlab.exact.fields import PRIMES, fields_for
 from qddlab.primitives import pauli
 from qddlab.primitives.lengths import Length
-from qddlab.primitives.pulses import pauli_index
+from qddlab.primitives.pulses import pauli_index, rotation_of
 from qddlab.sequences.sequence import Sequence
 
-_PRIMES = 2
 _CACHED_WAITS_BYTES = 64 * 2**20
 
 
@@ -72,9 +70,7 @@ def _non_zero_terms(
             expansion.pulse(pulse)
         if progress and done % 1000 == 999:
             progress(done / len(rows))
-    return (expansion.channels().max(axis=0) > 0)[
-        :, np.arange(4**sequence.qubits) ^ sequence.rotation
-    ]
+    return expansion.channels().max(axis=0) > 0
 
 
 class _Expansion:
@@ -83,17 +79,14 @@ class _Expansion:
     def __init__(self, sequence: Sequence, depth: int) -> None:
         generator = random.Random(sequence.key)
         self._qubits, self._depth, size = sequence.qubits, depth, 2**sequence.qubits
-        self._root_order = math.lcm(2, *(m for length in sequence.lengths for _, m in length.sines))
-        denominators = {length.rational.denominator for length in sequence.lengths}
-        fields = modular.fields(self._root_order, generator)
-        usable = (field for field in fields if all(d % field[0] for d in denominators))
-        self._fields = list(islice(usable, _PRIMES))
-        primes = [prime for prime, _ in self._fields]
+        self._is_pauli = sequence.is_pauli
+        self._fields = fields_for(sequence, generator, with_angles=not sequence.is_pauli)
+        primes = [field.prime for field in self._fields]
         self._modulus = np.array(primes, np.uint64).reshape(-1, 1, 1, 1)
         pairs = [
             [modular.invertible_matrix(size, p, generator) for _ in range(depth)] for p in primes
         ]
-        frames = np.array(pairs, np.uint64).reshape(_PRIMES, depth, 2, size, size)
+        frames = np.array(pairs, np.uint64).reshape(PRIMES, depth, 2, size, size)
         self._frames, self._inverses = frames[:, :, 0], frames[:, :, 1]
         self._reciprocals = [[pow(k, -1, prime) for k in range(1, depth)] for prime in primes]
         self._state = np.zeros_like(self._frames)
@@ -104,23 +97,29 @@ class _Expansion:
     def wait(self, length: Length) -> None:
         if (convolution := self._waits.get(length)) is None:
             # Row k of the Toeplitz matrix is a window on the reversed series, padded with zeros.
-            padded = np.zeros((_PRIMES, 2 * self._depth - 1), np.uint64)
-            padded[:, self._depth - 1 :: -1] = [self._series(length, i) for i in range(_PRIMES)]
+            padded = np.zeros((PRIMES, 2 * self._depth - 1), np.uint64)
+            padded[:, self._depth - 1 :: -1] = [self._series(length, i) for i in range(PRIMES)]
             convolution = np.lib.stride_tricks.sliding_window_view(padded, self._depth, 1)[:, ::-1]
             if len(self._waits) * padded.nbytes < _CACHED_WAITS_BYTES:
                 self._waits[length] = convolution
-        flat = self._state.reshape(_PRIMES, self._depth, -1)
+        flat = self._state.reshape(PRIMES, self._depth, -1)
         self._state = (convolution @ flat).reshape(self._state.shape) % self._modulus
 
     def pulse(self, pulse: str) -> None:
         if pulse not in self._pulses:
-            turned = self._sigma(pauli_index(pulse)) @ self._frames % self._modulus
+            if self._is_pauli:
+                matrix = self._sigma(pauli_index(pulse))
+            else:
+                matrix = np.array([[field.pulse(rotation_of(pulse))] for field in self._fields])
+            turned = matrix @ self._frames % self._modulus
             self._pulses[pulse] = self._inverses @ turned % self._modulus
         self._state = self._pulses[pulse] @ self._state % self._modulus
 
     def channels(self) -> np.ndarray:
-        """The σ^μ part of V_k, up to a factor: shape (prime, k, μ)."""
+        """The σ^μ part of P†V_k, up to a factor: shape (prime, k, μ). V_0 is P."""
         terms = self._frames @ self._state % self._modulus
+        undo = [[field.inverse(own[0])] for field, own in zip(self._fields, terms, strict=True)]
+        terms = np.array(undo) @ terms % self._modulus
         parts = [(self._sigma(i) * terms).sum(axis=(2, 3)) for i in range(4**self._qubits)]
         return np.stack(parts, axis=-1) % self._modulus[..., 0]
 
@@ -129,8 +128,7 @@ class _Expansion:
         return (signs % self._modulus.astype(np.int64)).astype(np.uint64)
 
     def _series(self, length: Length, field: int) -> list[int]:
-        prime, root = self._fields[field]
-        time, terms = length.modulo(prime, root, self._root_order), [1]
+        prime, time, terms = self._fields[field].prime, self._fields[field].length(length), [1]
         for reciprocal in self._reciprocals[field]:
             terms.append(terms[-1] * time * reciprocal % prime)
         return terms

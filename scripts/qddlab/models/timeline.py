@@ -5,12 +5,14 @@ played back to back, in order, centred together on it. A pulse at the very start
 of the sequence by half its width.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from qddlab.arithmetic.scalars import to_float
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import Pulse, PulseModel
+from qddlab.primitives.lengths import Length
 from qddlab.sequences.sequence import Sequence
 
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
@@ -31,7 +33,7 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
         return 0.0
     bits = 64
     slots = _slots(replace(sequence, repeats=min(sequence.repeats, 3)), 1 << bits, bits)
-    needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in _crowding(slots)]
+    needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in crowding(slots)]
     if model.clock:
         last_wait, last_room = needs[-1]
         needs = [
@@ -51,7 +53,7 @@ def gaps_and_pulses(
         slots = _on_clock(slots, clock)
     pulses = iter(model.play([axis for _, axes in slots for axis in axes]))
     run: list[int | Pulse] = []
-    for (wait, halves), (_, axes) in zip(_crowding(slots), slots, strict=True):
+    for (wait, halves), (_, axes) in zip(crowding(slots), slots, strict=True):
         gap = wait - halves * width // 2
         if wait and abs(gap) > (wait >> _SAME_TIME_BITS) + _NOISE:
             if gap < 0:
@@ -61,9 +63,13 @@ def gaps_and_pulses(
     return run
 
 
+def merged_slots(sequence: Sequence, time_of: Callable[[Length], int]) -> list[Slot]:
+    cycle = [(time_of(length), [pulse] if pulse else []) for length, pulse in sequence.cycle.flat()]
+    return _merged(cycle * sequence.repeats)
+
+
 def _slots(sequence: Sequence, tau: int, bits: int) -> list[Slot]:
-    cycle = [(length.fixed(bits) * tau >> bits, pulse) for length, pulse in sequence.cycle.flat()]
-    return _merged([(wait, [pulse] if pulse else []) for wait, pulse in cycle] * sequence.repeats)
+    return merged_slots(sequence, lambda length: length.fixed(bits) * tau >> bits)
 
 
 def _merged(slots: list[Slot]) -> list[Slot]:
@@ -77,7 +83,7 @@ def _merged(slots: list[Slot]) -> list[Slot]:
     return merged
 
 
-def _crowding(slots: list[Slot]) -> list[tuple[int, int]]:
+def crowding(slots: list[Slot]) -> list[tuple[int, int]]:
     """Each wait, and how many half pulses reach into it."""
     counts = [0, *(len(axes) for _, axes in slots)]
     return [(wait, a + b) for (wait, _), (a, b) in zip(slots, pairwise(counts), strict=True)]

@@ -1,10 +1,21 @@
-"""Tables as CSV and Markdown, with users' words kept as words."""
+"""Tables as CSV, Markdown and LaTeX, with users' words kept as words."""
 
 import re
 
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LATEX_SIGNS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the end of a table's row these would be read as its options.
+    "[": "{[}",
+    "*": "{*}",
+}
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -33,3 +44,11 @@ def markdown_table(rows: list[list[str]]) -> str:
     lines = [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
     lines.insert(1, ["-" * (width - 1) + ":" for width in widths])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def latex_escape(text: str) -> str:
+    r"""
+    >>> print(latex_escape("my_xy8 & co"))
+    my\_xy8 \& co
+    """
+    return "".join(_LATEX_SIGNS.get(sign, sign) for sign in " ".join(text.split()))

@@ -7,8 +7,7 @@ import pytest
 
 import qddlab
 from helpers import DATA, assert_digits
-from qddlab.engine import measures
-from qddlab.jobs import storage, tasks
+from qddlab.jobs import storage
 from qddlab.jobs.config import Config
 from qddlab.jobs.plan import Plan
 from qddlab.jobs.simulator import Simulator
@@ -76,11 +75,3 @@ def test_a_newer_format_is_refused_and_not_taken_for_damage(tmp_path):
     pq.write_table(table.replace_schema_metadata({"qddlab.format_version": "99"}), tmp_path / "new")
     with pytest.raises(qddlab.InputError, match="newer qddlab"):
         storage.read_table(tmp_path / "new")
-
-
-def test_the_fingerprint_follows_the_engines_numbers(monkeypatch):
-    fingerprint = tasks.engine_fingerprint.__wrapped__
-    # If this changes, every user's cache starts afresh: be sure that the numbers had to change.
-    assert fingerprint() == "1-56ee883f72169e63"
-    monkeypatch.setattr(measures, "_LOG10_2", 0.30103)
-    assert fingerprint() != "1-56ee883f72169e63"

@@ -86,7 +86,7 @@ class Cache:
                     folder.rmdir()
 
     def _stored(self, task: Task) -> Iterator[Pack]:
-        setting = task.setting.key
+        setting = task.setting_key
         if setting not in self._folders:
             self._folders[setting] = defaultdict(list)
             for name in _names(self.root / setting):

@@ -18,8 +18,8 @@ from typing import IO
 import qddlab
 from qddlab.errors import InputError
 from qddlab.files import write_file
+from qddlab.jobs.fingerprint import digest
 from qddlab.jobs.study import Study
-from qddlab.jobs.tasks import digest
 
 _STAMP_NAME = re.compile(r"[a-z]+-[0-9a-f]{16}-[0-9a-f]{8}\.json")
 _LIBRARIES = (

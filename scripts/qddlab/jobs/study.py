@@ -13,7 +13,8 @@ from qddlab import limits
 from qddlab.engine.experiment import check_qubits, check_timing
 from qddlab.errors import InputError
 from qddlab.jobs.config import Config
-from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task, engine_fingerprint
+from qddlab.jobs.fingerprint import engine_fingerprint
+from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.families import qdd
 

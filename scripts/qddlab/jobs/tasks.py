@@ -1,7 +1,5 @@
 """What decides the numbers of a curve, its identity in the cache, and computing it."""
 
-import hashlib
-import json
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -11,38 +9,10 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
 from qddlab.errors import InputError
+from qddlab.jobs.fingerprint import digest, engine_fingerprint
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
-from qddlab.sequences.families import qdd
 from qddlab.sequences.sequence import Sequence
-
-# Raise this with any change that alters numbers. `engine_fingerprint` is a net under it.
-ENGINE_VERSION = 1
-
-
-def digest(description: object) -> str:
-    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:16]
-
-
-@cache
-def engine_fingerprint() -> str:
-    """The engine's version, and a digest of what it answers to a few small questions.
-
-    So an edit to the engine, or a library that draws other random numbers, starts a new cache.
-    """
-    bath = Bath.random(0, qubits=2, per_pair=True)
-    pulses = PulseModel(flip_error=0.01, tilt_noise=0.01, width=1.0, clock=3.0)
-    results = [
-        *simulate(
-            Experiment(Bath.random(0, qubits=2), PulseModel(), "frobenius"),
-            [Request(qdd(1, 2), [-4, 0], -4)],
-        ),
-        *simulate(Experiment(bath, pulses, "trace"), [Request(qdd(1, 1), [-2])]),
-    ]
-    # Six decimals are far above what differs between processors.
-    return (
-        f"{ENGINE_VERSION}-{digest([rows.round(6).tolist() for pair in results for rows in pair])}"
-    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +33,10 @@ class RandomBath:
 
     def description(self) -> dict[str, Any]:
         return asdict(self) | {"weights": dict(self.weights)}
+
+    def features(self) -> dict[str, bool]:
+        weighted = any(weight != 1 for _, weight in self.weights)
+        return {"random bath": True, "weights": weighted, "per_pair": self.per_pair}
 
     def build(self, seed: int) -> Bath:
         return Bath.random(seed, **self.description())
@@ -89,6 +63,9 @@ class FileBath:
     def description(self) -> dict[str, Any]:
         return {"content_sha256": self.content}
 
+    def features(self) -> dict[str, bool]:
+        return {"bath file": True}
+
     def build(self, seed: int) -> Bath:
         bath = Bath.load(self.path)
         if bath.key != self.content:
@@ -105,19 +82,15 @@ class Setting:
     norm: str
     pulses: PulseModel
 
-    def description(self) -> dict[str, Any]:
+    def description(self, engine: str) -> dict[str, Any]:
         # Only imperfections that are on are named, so that a new kind keeps old caches valid.
         return {
-            "engine": engine_fingerprint(),
+            "engine": engine,
             "bath": self.bath.description(),
             "log10_Jtau": list(self.grid),
             "norm": self.norm,
             "pulses": self.pulses.imperfections,
         }
-
-    @cached_property
-    def key(self) -> str:
-        return digest(self.description())
 
     def useful_seeds(self, seeds: tuple[int, ...]) -> tuple[int, ...]:
         """With a bath file and no random pulse error, every seed would give the same curve."""
@@ -134,11 +107,35 @@ class Task:
     #: (N1, N2), if this is the paper's QDD.
     cell: tuple[int, int] | None = field(default=None, compare=False)
 
+    @property
+    def features(self) -> frozenset[str]:
+        """The parts of the engine that it uses, by the names that the fingerprint's probes have."""
+        bath, imperfections = self.setting.bath, self.setting.pulses.imperfections
+        present = bath.features() | {
+            "static bath": bath.beta == 0,
+            "several qubits": bath.system_qubits > 1,
+            "three qubits": bath.system_qubits > 2,
+            "ideal pulses": not imperfections,
+            "real pulses": bool(imperfections),
+            "any sequence": self.cell is None,
+            "repeats": self.sequence.repeats > 1,
+        }
+        names = [name for name, is_present in present.items() if is_present]
+        return frozenset([*names, *imperfections, self.setting.norm])
+
+    @cached_property
+    def engine(self) -> str:
+        return engine_fingerprint(self.features)
+
+    @cached_property
+    def setting_key(self) -> str:
+        return _setting_key(self.setting, self.engine)
+
     @cached_property
     def stem(self) -> str:
         """The name that it shares with the same task at another intermediate τ."""
         name = "qdd_{}_{}".format(*self.cell) if self.cell else "sequence"
-        return f"{self.setting.key}/{name}-{self.sequence.key[:16]}"
+        return f"{self.setting_key}/{name}-{self.sequence.key[:16]}"
 
     @cached_property
     def folder(self) -> str:
@@ -152,15 +149,20 @@ class Task:
     @property
     def row(self) -> tuple[str, Sequence]:
         """Tasks of one row have the same inner block, and are quicker together."""
-        return self.setting.key, self.sequence.steps[0].inner or self.sequence
+        return self.setting_key, self.sequence.steps[0].inner or self.sequence
 
     def description(self) -> dict[str, Any]:
         sequence = {"sequence": self.sequence.name, "sequence_sha256": self.sequence.key}
         return (
-            self.setting.description()
+            self.setting.description(self.engine)
             | sequence
             | {"intermediate_log10_Jtau": self.intermediate_at}
         )
+
+
+@cache
+def _setting_key(setting: Setting, engine: str) -> str:
+    return digest(setting.description(engine))
 
 
 def stem_of(folder: str) -> str:

@@ -1,0 +1,164 @@
+"""Tells one engine from another by its answers to small questions.
+
+The fingerprint is part of every cached curve's path. So an edit to the engine, or a library that
+draws other random numbers, starts a new cache for the curves that it changes.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qddlab.arithmetic.limbs import Floats
+from qddlab.engine.curves import Request, simulate
+from qddlab.engine.experiment import Experiment
+from qddlab.models.bath import Bath
+from qddlab.models.pulse_model import PulseModel
+from qddlab.sequences.families import nudd, qdd
+from qddlab.sequences.sequence import Sequence
+
+# Raise this to start every cache afresh, for a change of numbers that no probe sees.
+ENGINE_VERSION = 1
+# Far above what differs between processors.
+_DECIMALS = 6
+# Stands for the logarithm of an error that vanishes.
+_LOG10_ZERO = -1000.0
+
+
+def digest(description: object) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Probe(NamedTuple):
+    """A question for the engine, asked only on behalf of curves that have all its `features`.
+
+    While the engine gives the `recorded` answer, the probe adds nothing to the fingerprint, so a
+    new probe keeps every cache valid. Never update a record: that would revive outdated curves.
+    """
+
+    features: tuple[str, ...]
+    recorded: float
+    errors: Callable[[], Floats]
+
+    def answer(self) -> float:
+        """All the errors in one number. The weights are uneven, so that changes do not cancel."""
+        values = np.nan_to_num(self.errors().ravel(), neginf=_LOG10_ZERO)
+        return float(values @ (2 + np.sin(np.arange(len(values)))))
+
+
+def _errors(
+    sequence: Sequence,
+    bath: Bath | None = None,
+    norm: str = "frobenius",
+    grid: tuple[float, ...] = (-2,),
+    intermediate_at: float | None = None,
+    **pulses: Any,
+) -> Floats:
+    experiment = Experiment(bath or _spins(), PulseModel(seed=1, **pulses), norm)
+    (rows,) = simulate(experiment, [Request(sequence, list(grid), intermediate_at)])
+    return np.concatenate(rows)
+
+
+def _spins(**options: Any) -> Bath:
+    return Bath.random(1, **{"J": 0.01, "beta": 0.003, "qubits": 2} | options)
+
+
+def _matrices() -> Bath:
+    """Of an odd dimension, and with one coupling absent."""
+    hopping = np.array([[0, 1j, 0.5], [-1j, 0.25, 2], [0.5, 2, -1]])
+    return Bath(B_I=np.diag([0.3, 0, -0.7]), B_x=hopping, B_z=np.diag([1.0, -2, 0.5]))
+
+
+def _irregular() -> Sequence:
+    """Every axis, both senses, two pulses at one instant, and a net rotation."""
+    rows = [(2, "X"), (3, "Y-"), (0, "Z"), (7, "Y"), (5, "X-"), (4, "")]
+    return Sequence.from_intervals(rows)
+
+
+def _on_qubits(count: int) -> Sequence:
+    return nudd([(1, "ZIY"[:count]), (2, "XYI"[:count]), (1, "IXZ"[:count])])
+
+
+# `Task.features` says which features a curve has.
+PROBES = [
+    Probe(
+        ("ideal pulses",), -820.83910831, lambda: _errors(qdd(4, 3), None, "frobenius", (-9, 2), -4)
+    ),
+    Probe(("random bath",), -44.66233680, lambda: _errors(qdd(1, 1), _spins(qubits=3))),
+    Probe(
+        ("weights",), -50.72300989, lambda: _errors(qdd(1, 1), _spins(weights={"x": 0.3, "y": 0}))
+    ),
+    Probe(("per_pair",), -44.88474743, lambda: _errors(qdd(1, 1), _spins(qubits=3, per_pair=True))),
+    Probe(("static bath",), -40.18043366, lambda: _errors(qdd(1, 2), _spins(beta=0))),
+    Probe(("bath file",), -72.24356081, lambda: _errors(qdd(2, 1), _matrices())),
+    Probe(("trace",), -39.67824574, lambda: _errors(qdd(1, 2), norm="trace")),
+    Probe(("any sequence", "ideal pulses"), -15.64427748, lambda: _errors(_irregular())),
+    Probe(("repeats", "ideal pulses"), -12.66641010, lambda: _errors(_irregular().repeated(5))),
+    Probe(
+        ("repeats", "real pulses"),
+        -10.74603720,
+        lambda: _errors(_irregular().repeated(5), tilt=0.01),
+    ),
+    Probe(("flip_error",), -7.56142180, lambda: _errors(_irregular(), flip_error=0.02)),
+    Probe(("tilt",), -11.69507207, lambda: _errors(_irregular(), tilt=0.02)),
+    Probe(("flip_noise",), -6.62088627, lambda: _errors(_irregular(), flip_noise=0.02)),
+    Probe(("tilt_noise",), -12.67832847, lambda: _errors(_irregular(), tilt_noise=0.02)),
+    Probe(("width",), -15.79547362, lambda: _errors(_irregular(), width=0.1)),
+    Probe(("clock",), -15.52605707, lambda: _errors(_irregular(), clock=0.13)),
+    Probe(("width", "tilt"), -11.66909180, lambda: _errors(_irregular(), width=0.1, tilt=0.02)),
+    Probe(
+        ("several qubits",), -148.91954124, lambda: _errors(_on_qubits(2), _spins(system_qubits=2))
+    ),
+    Probe(
+        ("three qubits",), -603.54346372, lambda: _errors(_on_qubits(3), _spins(system_qubits=3))
+    ),
+    Probe(
+        ("several qubits", "weights"),
+        -154.89046922,
+        lambda: _errors(_on_qubits(2), _spins(system_qubits=2, weights={"x": 0.3, "zz": 2})),
+    ),
+    Probe(
+        ("several qubits", "real pulses"),
+        -70.35669067,
+        lambda: _errors(_on_qubits(2), _spins(system_qubits=2), flip_error=0.01, tilt=0.02),
+    ),
+    Probe(
+        ("several qubits", "width"),
+        -93.44496937,
+        lambda: _errors(_on_qubits(2), _spins(system_qubits=2), width=0.1),
+    ),
+]
+
+
+@cache
+def engine_fingerprint(features: frozenset[str] = frozenset()) -> str:
+    """The engine's version and a digest of its answers, for a curve with these features."""
+    asked = [probe for probe in PROBES if features.issuperset(probe.features)]
+    changed = [
+        round(answer, _DECIMALS - 1)
+        for probe in asked
+        if not abs((answer := _answer(probe)) - probe.recorded) < 10**-_DECIMALS
+    ]
+    common = f"{ENGINE_VERSION}-{_common_digest()}"
+    return f"{common}-{digest(changed)}" if changed else common
+
+
+_answer = cache(Probe.answer)
+
+
+@cache
+def _common_digest() -> str:
+    """Every cache's path holds this digest, so its questions can never change. Add probes."""
+    bath = Bath.random(0, qubits=2, per_pair=True)
+    pulses = PulseModel(flip_error=0.01, tilt_noise=0.01, width=1.0, clock=3.0)
+    results = [
+        *simulate(
+            Experiment(Bath.random(0, qubits=2), PulseModel(), "frobenius"),
+            [Request(qdd(1, 2), [-4, 0], -4)],
+        ),
+        *simulate(Experiment(bath, pulses, "trace"), [Request(qdd(1, 1), [-2])]),
+    ]
+    return digest([rows.round(_DECIMALS).tolist() for pair in results for rows in pair])

@@ -10,4 +10,3 @@ latency-wait: 60  # seconds for a file to appear on a shared file system
 #   slurm_partition: my_partition
 # On a cluster without accounting (sacct), add:
 # slurm-status-command: squeue
-# slurm-no-account: true

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +19,13 @@ TINY = {
     "grid": {"N1": [1, 2], "N2": [3], "log10_Jtau": {"min": -6, "max": 0}},
     "figures": {"dpi": 40},
 }
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
 
 
 class Project:

@@ -1,17 +1,18 @@
 """The cluster profiles give the numbers of a local run."""
 
+import re
 import subprocess
 
 import pandas as pd
 import pytest
 
 from helpers import ROOT
-from project import ENVIRONMENT, Project
+from project import ENVIRONMENT, Project, wait_until
 
 CURVES = "results/curves.parquet"
 SETTING = {"bath": {"seeds": 3, "qubits": 3}, "grid": {"N1": [2], "N2": [3]}}
 QUICKLY = ["--seconds-between-status-checks", "1", "--latency-wait", "5"]
-SLURM = ["--profile", "profiles/slurm", "--slurm-status-command", "squeue", "--slurm-no-account"]
+SLURM = ["--profile", "profiles/slurm", "--slurm-status-command", "squeue"]
 
 
 @pytest.fixture(scope="module")
@@ -22,23 +23,49 @@ def local_curves(tmp_path_factory):
     return project.curves()
 
 
+def stand_in(project, monkeypatch, **scripts):
+    folder = project.folder / "bin"
+    folder.mkdir()
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/bash\n{script}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setitem(ENVIRONMENT, "PATH", f"{folder}:{ENVIRONMENT['PATH']}")
+
+
+def test_slurm_arrays_fill_the_queue_and_keep_each_jobs_resources(project, monkeypatch):
+    sbatch = 'echo "$*" | grep -oE -- "--array=[-0-9]+| -t [0-9]+" | xargs >> requests; echo $$'
+    silent = dict.fromkeys(["sacct", "sacctmgr", "scancel", "scontrol", "sinfo", "squeue"], "")
+    stand_in(project, monkeypatch, sbatch=sbatch, **silent)
+    project.configure(bath={"qubits": 6, "seeds": 30}, grid={"N1": [1, 20], "N2": [20]})
+    requests = project.folder / "requests"
+    requests.touch()
+
+    def submitted():
+        """The minutes and the number of jobs of each call."""
+        calls = re.findall(r"-t (\d+)(?: --array=1-(\d+))?", requests.read_text())
+        return [(minutes, int(size or 1)) for minutes, size in calls]
+
+    # Fewer places than jobs, and the subsample that a user's older profile sets.
+    limits = ["--jobs", "50", "--scheduler-subsample", "32", "--slurm-array-jobs", "simulate"]
+    with project.start("snakemake", CURVES, *SLURM, *limits) as run:
+        try:
+            wait_until(lambda: sum(size for _, size in submitted()) == 50, 60)
+        finally:
+            run.kill()
+    assert len({minutes for minutes, size in submitted() if size > 1}) == 2
+
+
 def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatch):
     # Stands in for PBS: notes the request, and makes the first job's Python fail at its start.
-    qsub = project.folder / "bin" / "qsub"
-    qsub.parent.mkdir()
-    qsub.write_text(
-        '#!/bin/bash\n[ -e requests ] || export PYTHONHOME=/nowhere\necho "$3 $5" >> requests\n'
-        'bash "${@: -1}" &> /dev/null &\necho $!\n'
+    qsub = (
+        '[ -e requests ] || export PYTHONHOME=/nowhere\necho "$3 $5" >> requests\n'
+        'bash "${@: -1}" &> /dev/null &\necho $!'
     )
-    qsub.chmod(0o755)
-    monkeypatch.setitem(ENVIRONMENT, "PATH", f"{qsub.parent}:{ENVIRONMENT['PATH']}")
-    project.configure(**SETTING)
-    assert (
-        project.snakemake(
-            CURVES, "--profile", "profiles/cluster", *QUICKLY, "--config", "seeds_per_job=2"
-        )
-        == 2
-    )
+    stand_in(project, monkeypatch, qsub=qsub)
+    # The jobs find their curve only if the first of two options reaches them too.
+    project.configure(bath=SETTING["bath"], grid={"log10_Jtau": {"min": -6, "max": 1}})
+    layers = ["--config", "grid={N1: [2], log10_Jtau: {max: 0}}", "--config", "seeds_per_job=2"]
+    assert project.snakemake(CURVES, "--profile", "profiles/cluster", *QUICKLY, *layers) == 2
     pd.testing.assert_frame_equal(project.curves(), local_curves, check_exact=True)
 
     first, second, retry = (project.folder / "requests").read_text().splitlines()
@@ -49,14 +76,15 @@ def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatc
 @pytest.mark.slurm
 def test_a_real_slurm(project, local_curves):
     project.configure(**SETTING, seeds_per_job=2, exact={"enabled": True, "max_order": 1})
-    assert (
-        project.snakemake(*SLURM, *QUICKLY, "--slurm-init-seconds-before-status-checks", "2") == 2
-    )
+    options = ["--slurm-init-seconds-before-status-checks", "2", "--slurm-array-jobs", "simulate"]
+    assert project.snakemake(*SLURM, *QUICKLY, *options) == 2
     pd.testing.assert_frame_equal(project.curves(), local_curves, check_exact=True)
     assert "4 of 4 orders agree" in project.log and "4 of 4 exact orders" in project.log
-    jobs = project.run("squeue", "--states=all", "--noheader", "--format=%T %m %l").splitlines()
+    jobs = project.run("squeue", "--array", "--states=all", "--noheader", "--format=%T %m %l %K")
+    jobs = jobs.splitlines()
     assert len(jobs) == 3 and all(job.startswith("COMPLETED") for job in jobs)
-    assert "COMPLETED 1000M 10:00" in jobs
+    assert "COMPLETED 1000M 10:00 N/A" in jobs
+    assert {job.split()[-1] for job in jobs} == {"N/A", "1", "2"}
 
 
 def test_the_slurm_script_leaves_an_existing_set_up_alone(tmp_path):

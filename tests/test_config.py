@@ -6,7 +6,7 @@ import yaml
 from helpers import DATA, ROOT
 from qddlab import InputError
 from qddlab.jobs.config import Config
-from qddlab.jobs.config_files import load_config
+from qddlab.jobs.config_files import load_config, parse_overrides
 from qddlab.jobs.plan import Plan
 
 TEMPLATE = ROOT / "config" / "config.yaml"
@@ -69,6 +69,17 @@ def test_fractional_steps_and_overrides(plan):
     assert (config.extended.enabled, config.extended.seeds) == (False, (0, 1, 2))
 
 
+@pytest.mark.parametrize("name", ["0.10", "2026_12_20", "007", "1e3", "true", "run #2", "it's"])
+def test_a_folder_is_named_as_typed(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert str(load_config([], *parse_overrides([f"results={name}"])).results) == name
+
+
+def test_a_folder_that_arrives_as_a_number_is_refused(plan):
+    with pytest.raises(InputError, match=r"number 0\.1; put it in quotes"):
+        plan("", results=0.10)
+
+
 def test_a_bath_file_is_known_by_its_content_and_needs_one_seed(plan, tmp_path):
     (tmp_path / "my bath.npz").write_bytes((DATA / "bath_fast.npz").read_bytes())
     here, there = (
@@ -114,6 +125,8 @@ def test_a_bath_file_is_known_by_its_content_and_needs_one_seed(plan, tmp_path):
         ("norm: max", "'frobenius' or 'trace'"),
         ("extended: {enabled: maybe}", "true or false"),
         ("results: c.yaml", "is a file"),
+        ("results: ./default/run", "for a profile"),
+        ("results: a/<b>", "placeholder"),
         ("pulses: {width: 1}", "shortest τ that fits"),
         ("compare: {sequences: {a: qd}}", "compare.sequences.a"),
         ("compare: {sequences: {a: qdd(3,4)}}", "quotes"),

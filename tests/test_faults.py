@@ -3,13 +3,12 @@
 import os
 import resource
 import signal
-import time
 
 import pandas as pd
 import psutil
 import pytest
 
-from project import Project
+from project import Project, wait_until
 from qddlab.jobs.stamps import lock
 from qddlab.jobs.storage import read_table
 
@@ -24,13 +23,6 @@ def undisturbed(tmp_path_factory):
     project.configure(**LONGER, seeds_per_job=4)
     assert project.snakemake(CURVES, cores=1) == 24
     return project.curves()
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
 
 
 def is_alive(process):

@@ -40,6 +40,9 @@ def test_the_report_holds_figures_tables_config_and_versions(project, tmp_path):
     shown = re.sub(r"<script.*?</script>", "", dom, flags=re.DOTALL)
     for text in ("4 of 4 orders agree", "Table II", "J: 0.0001", "python-flint: "):
         assert text in shown
+    assert shown.index("4 of 4 orders agree") < shown.index('alt="paper') < shown.index("<table")
+    assert "<th>N1 \\ N2</th>" in shown and "| ---" not in shown
+    assert "<td>&lt;/script&gt;&lt;b&gt;bold&lt;/b&gt; {{ 7*7 }}</td>" in shown
 
 
 def test_snakemakes_lint_asks_only_for_log_files(project):

@@ -4,7 +4,6 @@
 force-use-threads: true
 # Thousands of short jobs: schedule them cheaply, and as fast as they finish.
 scheduler: greedy
-scheduler-subsample: 32
 max-jobs-per-timespan: 100000/1s
 # A curve's path holds a digest of its settings and of the engine, so an edited rule changes nothing.
 rerun-triggers: [mtime, params, input]

@@ -42,9 +42,10 @@ class Workers:
 
     def stop(self) -> None:
         """End all workers now. They write only whole files, so nothing is left half done."""
-        self._stopped = True
-        for process in multiprocessing.active_children():
-            process.kill()
+        with self._lock:
+            self._stopped = True
+            for process in multiprocessing.active_children():
+                process.kill()
 
     def _submit_to_pool(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         if self._pool is None:

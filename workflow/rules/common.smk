@@ -11,18 +11,6 @@ wildcard_constraints:
     N2=r"\d+",
 
 
-onstart:
-    lab.start()
-
-
-onsuccess:
-    lab.finish(succeeded=True)
-
-
-onerror:
-    lab.finish(succeeded=False)
-
-
 def figure(study, name, **labels):
     """A PDF, and a PNG that goes into the report with the caption of that kind of figure."""
     kind = name.partition("_N2_")[0]

@@ -35,12 +35,18 @@ rule draw_orders:
 
 
 use rule draw_orders as draw_single_axis with:
+    input:
+        lab.path("paper", "tables/slopes.csv"),
+        lambda wildcards: lab.check_figure("paper", f"single_axis_N2_{wildcards.N2}"),
     output:
         figure("paper", "single_axis_N2_{N2}", N2="{N2}"),
     localrule: True
 
 
 use rule draw_orders as draw_distance with:
+    input:
+        lab.path("paper", "tables/slopes.csv"),
+        lambda wildcards: lab.check_figure("paper", f"distance_N2_{wildcards.N2}"),
     output:
         figure("paper", "distance_N2_{N2}", N2="{N2}"),
     localrule: True
@@ -49,6 +55,7 @@ use rule draw_orders as draw_distance with:
 use rule draw_orders as draw_intermediate with:
     input:
         rules.collect_curves.output.intermediate,
+        lambda wildcards: lab.check_figure("paper", f"intermediate_N2_{wildcards.N2}"),
     output:
         figure("paper", "intermediate_N2_{N2}", N2="{N2}"),
     localrule: True

@@ -41,6 +41,7 @@ def add_commands(commands: Any) -> None:
         metavar="KEY=VALUE",
         help="as for snakemake",
     )
+    cache.add_argument("--directory", "-d", type=Path, help="as for snakemake")
     cache.set_defaults(run=_cache)
 
 
@@ -53,21 +54,28 @@ def _init(arguments: argparse.Namespace) -> None:
 def _cache(arguments: argparse.Namespace) -> None:
     # Imported here because the other commands should not wait for Pydantic and Arrow.
     from qddlab.jobs import stamps
-    from qddlab.jobs.config_files import DEFAULT_FILE, load_config, parse_overrides
+    from qddlab.jobs.config_files import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
     from qddlab.jobs.plan import Plan
 
-    if not (arguments.configfile or arguments.config or DEFAULT_FILE.exists()):
+    project, working = Path.cwd(), arguments.directory or Path()
+    found = [path for path in (working / DEFAULT_FILE, DEFAULT_FILE) if path.exists()]
+    if not (arguments.configfile or arguments.config or found):
         raise InputError(
             f"there is no {DEFAULT_FILE} here; go to the workflow's folder, or give --configfile"
         )
-    plan = Plan(load_config(arguments.configfile, parse_overrides(arguments.config)))
-    pruning = arguments.prune and plan.cache.root.is_dir()
-    with stamps.lock(plan.config.results) if pruning else contextlib.nullcontext():
-        unused = plan.unused_files()
-        print(f"{plan.cache.root}: {_size(plan.cache.files())}")
-        print(f"{'pruned' if arguments.prune else 'not used by this config'}: {_size(unused)}")
-        if pruning:
-            plan.cache.remove(unused)
+    layers = [
+        *map(read_layer, found[:1] + arguments.configfile),
+        *parse_overrides(arguments.config),
+    ]
+    with contextlib.chdir(working):
+        plan = Plan(merge_layers(layers, project))
+        pruning = arguments.prune and plan.cache.root.is_dir()
+        with stamps.lock(plan.config.results) if pruning else contextlib.nullcontext():
+            unused = plan.unused_files()
+            print(f"{working / plan.cache.root}: {_size(plan.cache.files())}")
+            print(f"{'pruned' if arguments.prune else 'not used by this config'}: {_size(unused)}")
+            if pruning:
+                plan.cache.remove(unused)
 
 
 def _size(files: list[Path]) -> str:

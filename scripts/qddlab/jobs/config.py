@@ -1,6 +1,8 @@
 """The config's keys, types and defaults. `config/config.yaml` explains each key."""
 
 import math
+import os
+import re
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     model_validator,
 )
 
@@ -101,13 +104,20 @@ def _path(value: Any) -> Path | None:
         return None
     if isinstance(value, dict | list | bool):
         raise InputError(f"the value is {value!r}; give one path")
+    if isinstance(value, int | float):
+        raise InputError(f"the path was read as the number {value!r}; put it in quotes")
     return Path(str(value)).expanduser()
 
 
 def _folder(path: Path) -> Path:
-    if set("{}") & set(str(path)):
+    if marked := re.search(r"[{}]|<[a-z]\w*>", str(path)):
         raise InputError(
-            f"{str(path)!r} holds a brace, which Snakemake reads as a wildcard; rename it"
+            f"{str(path)!r} holds {marked[0]}, which Snakemake reads as a placeholder; rename it"
+        )
+    if Path(os.path.relpath(path)).parts[:1] == ("default",):
+        raise InputError(
+            "Snakemake takes a folder named 'default' for a profile, and then cannot start; "
+            "give another name, such as results/default"
         )
     if blocker := next((p for p in (path, *path.parents) if p.is_file()), None):
         raise InputError(f"{str(blocker)!r} is a file; give a folder")
@@ -262,3 +272,11 @@ class Config(Section):
     nudd: NuddSection = default({})
     compare: CompareSection = default({})
     robustness: RobustnessSection = default({})
+
+    #: The folder of the Snakefile.
+    _project: Path = PrivateAttr(default=Path())
+
+    def locate(self, file: Path) -> Path:
+        """A file that the config names: in the working folder, or else beside the Snakefile."""
+        beside = self._project / file
+        return beside if beside.is_file() and not file.exists() else file

@@ -1,6 +1,7 @@
 """From config files and overrides, as people type them, to one validated `Config`."""
 
 import copy
+import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -41,22 +42,30 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def load_config(
-    files: Iterable[StrPath] = (), overrides: Mapping[str, Any] | None = None
-) -> Config:
-    """The defaults, then `config/config.yaml` if it exists, then `files`, then `overrides`.
+def load_config(files: Iterable[StrPath] = (), *overrides: Mapping[str, Any]) -> Config:
+    """The defaults, then `config/config.yaml` if it exists, then `files`, then `overrides`."""
+    paths = [DEFAULT_FILE, *files] if DEFAULT_FILE.exists() else files
+    return merge_layers([*map(read_layer, paths), *overrides])
+
+
+def read_layer(path: StrPath) -> dict[str, Any]:
+    return parse_yaml(read_text(path), str(path))
+
+
+def merge_layers(layers: Iterable[Mapping[str, Any]], project: Path = Path()) -> Config:
+    """The defaults under these layers. `project` is the folder of the Snakefile.
 
     Mappings merge key by key; any other value replaces the earlier one.
     """
-    paths = [DEFAULT_FILE, *files] if DEFAULT_FILE.exists() else files
-    layers = [parse_yaml(read_text(path), str(path)) for path in paths]
     merged = _defaults(Config)
-    for layer in [*layers, overrides or {}]:
+    for layer in layers:
         merged = _merged(merged, layer, Config)
     try:
-        return Config.model_validate(merged)
+        config = Config.model_validate(merged)
     except ValidationError as error:
         raise InputError("\n".join(map(_message, error.errors()))) from None
+    config._project = project
+    return config
 
 
 def parse_yaml(text: str, source: str) -> dict[str, Any]:
@@ -79,11 +88,26 @@ def parse_yaml(text: str, source: str) -> dict[str, Any]:
     return values or {}
 
 
-def parse_overrides(pairs: list[str]) -> dict[str, Any]:
-    """KEY=VALUE words, as Snakemake's `--config` takes them."""
-    if bad := [pair for pair in pairs if "=" not in pair]:
-        raise InputError(f"--config {bad[0]!r} has no value; write KEY=VALUE")
-    return parse_yaml("\n".join(pair.replace("=", ": ", 1) for pair in pairs), "--config")
+def parse_overrides(pairs: list[str]) -> list[dict[str, Any]]:
+    """A layer for each KEY=VALUE word of `--config`. A plain value stays just as it was typed.
+
+    >>> parse_overrides(["results=0.10", "results=run #2", "bath={J: 1e-3}"])
+    [{'results': '0.10'}, {'results': 'run #2'}, {'bath': {'J': '1e-3'}}]
+    """
+    layers = []
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--config {pair!r} has no value; write KEY=VALUE")
+        # Snakemake, too, drops quotes around the whole value.
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
+            value = value[1:-1]
+        if value.startswith(("{", "[")) or ": " in value:
+            nested = f"value:\n{textwrap.indent(value, ' ')}"
+            layers.append({key: parse_yaml(nested, f"--config {key}")["value"]})
+        else:
+            layers.append({key: value})
+    return layers
 
 
 def _subsection(section: type[Section] | None, key: str) -> type[Section] | None:

@@ -63,7 +63,8 @@ def _errors(
 
 
 def _spins(**options: Any) -> Bath:
-    return Bath.random(1, **{"J": 0.01, "beta": 0.003, "qubits": 2} | options)
+    options = {"J": 0.01, "beta": 0.003, "qubits": 2} | options
+    return Bath.random(1, **options)
 
 
 def _matrices() -> Bath:

@@ -10,6 +10,8 @@ from qddlab.jobs.tasks import Task
 
 # Snakemake and the libraries, before any work.
 _BASE_MB, _BASE_MINUTES = 600, 3
+# Jobs that ask for the same can share a Slurm array.
+_MB_STEP = 100
 _SECONDS_PER_MULTIPLY_ADD = 1.5e-9
 
 
@@ -17,7 +19,7 @@ def memory_mb(pack: Pack, attempt: int) -> int:
     task, n = pack.task, pack.task.setting.bath.dimension
     matrices = 150 + 6 * task.sequence.highest_uhrig_order
     needed = matrices * 16 * n**2 * _limbs(task, min(task.setting.grid)) / 2**20
-    return math.ceil(_BASE_MB + 1.5 * needed) << (attempt - 1)
+    return _MB_STEP * math.ceil((_BASE_MB + 1.5 * needed) / _MB_STEP) << (attempt - 1)
 
 
 def runtime_minutes(pack: Pack, attempt: int) -> int:

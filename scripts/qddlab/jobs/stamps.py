@@ -9,11 +9,15 @@ import hashlib
 import json
 import platform
 import re
+import sys
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO
+
+import flint
+import numpy as np
 
 import qddlab
 from qddlab.errors import InputError
@@ -61,7 +65,7 @@ def write_stamp(study: Study) -> None:
     record = {
         "settings": study.settings(),
         "versions": versions | {name: version(name) for name in _LIBRARIES},
-        "outputs": [str(folder / name) for name in study.outputs],
+        "outputs": [str(folder / name) for name in study.possible_outputs],
     }
     path = stamp_path(study)
     earlier = set(same_settings(path)) - {path}
@@ -96,13 +100,21 @@ def lock(results: Path) -> IO[str]:
         raise InputError(
             f"another run is using {results}; wait for it, or set another `results`"
         ) from None
-    except OSError:
-        pass  # Some cluster file systems have no locks, and every write is atomic anyway.
+    except OSError as error:
+        print(
+            f"qddlab: warning: the file system of {results} gives no lock ({error.strerror}), so a "
+            "second run there would go unnoticed; start only one at a time",
+            file=sys.stderr,
+        )
     return file
 
 
 @cache
 def _source_digest() -> str:
-    """Tables and figures are cheap, so any change to the package redoes them."""
-    files = sorted(Path(qddlab.__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:8]
+    """Tables and figures are cheap, so any change to the package or its arithmetic redoes them."""
+    package = Path(qddlab.__file__).parent
+    sources = [
+        path.read_bytes() for path in sorted([*package.rglob("*.py"), *package.rglob("*.c")])
+    ]
+    libraries = f"{np.__version__} {flint.__version__}".encode()
+    return hashlib.sha256(b"".join([*sources, libraries])).hexdigest()[:8]

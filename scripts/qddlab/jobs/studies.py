@@ -31,6 +31,9 @@ _QDD_TABLES = [
 class Paper(Study):
     """QDD over the grid: the paper's figures and tables."""
 
+    report_tables = ("tables/table_I.md", "tables/table_II.md")
+    report_figure = "orders"
+
     @property
     def folder(self) -> Path:
         return self.config.results
@@ -46,7 +49,14 @@ class Paper(Study):
 
     @property
     def outputs(self) -> list[str]:
-        n2, shown = self.config.grid.N2, self.config.figures.orders_shown
+        return self._files(self.config.figures.orders_shown)
+
+    @property
+    def possible_outputs(self) -> list[str]:
+        return self._files(len(self.config.grid.N2))
+
+    def _files(self, shown: int) -> list[str]:
+        n2 = self.config.grid.N2
         kinds = {
             "single_axis": n2,
             "distance": n2[:shown],
@@ -79,6 +89,9 @@ class Paper(Study):
 class Extended(Study):
     """QDD on every cell up to a higher order."""
 
+    report_tables = ("tables/table_I.md", "tables/table_II.md")
+    report_figure = "orders"
+
     @property
     def outputs(self) -> list[str]:
         return ["curves.parquet", *(f"tables/{name}" for name in _QDD_TABLES), *_figures("orders")]
@@ -96,6 +109,8 @@ class Extended(Study):
 
 class Exact(Study):
     """Exact orders of QDD beside the paper's formulas."""
+
+    report_figure = "orders"
 
     @property
     def outputs(self) -> list[str]:
@@ -132,6 +147,9 @@ class Nudd(Study):
 class Compare(Study):
     """Named sequences, at equal shortest interval and at equal total time."""
 
+    report_tables = ("tables/orders.md",)
+    report_figure = "comparison"
+
     @property
     def enabled(self) -> bool:
         return bool(self.config.compare.sequences)
@@ -145,8 +163,13 @@ class Compare(Study):
         sequences = {}
         for name, text in self.config.compare.sequences.items():
             with about(f"compare.sequences.{name}"):
-                sequences[name] = parse_sequence(text)
+                sequences[name] = parse_sequence(self._located(text))
         return sequences
+
+    def _located(self, text: str) -> str:
+        file, star, cycles = text.partition("*")
+        found = self.config.locate(Path(file.strip()))
+        return text if found == Path(file.strip()) else f"{found}{star}{cycles}"
 
     def own_settings(self) -> dict[str, Any]:
         contents = [[name, sequence.key] for name, sequence in self.sequences.items()]
@@ -173,6 +196,8 @@ class Compare(Study):
 
 class Robustness(Study):
     """QDD at one τ, as one imperfection of the pulses grows."""
+
+    report_figure = "robustness"
 
     @property
     def outputs(self) -> list[str]:
@@ -211,7 +236,7 @@ def _bath(config: Config) -> RandomBath | FileBath:
                 "bath.per_pair would be ignored; remove them, or scale the operators in the file"
             )
         with about("bath.file"):
-            return FileBath.at(given.file)
+            return FileBath.at(config.locate(given.file))
     with about("bath.weights"):
         factors = axis_weights(given.weights, given.system_qubits)
     weights = tuple(zip(pauli.axes(given.system_qubits), factors, strict=True))

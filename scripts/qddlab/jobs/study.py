@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from qddlab import limits
 from qddlab.engine.experiment import check_qubits, check_timing
@@ -45,6 +45,10 @@ class Study(ABC):
     config: Config
     bath: RandomBath | FileBath
 
+    #: The Markdown tables and the one figure that the report's first page shows.
+    report_tables: ClassVar[tuple[str, ...]] = ()
+    report_figure: ClassVar[str] = ""
+
     @property
     def folder(self) -> Path:
         return self.config.results / self.name
@@ -58,6 +62,14 @@ class Study(ABC):
     @abstractmethod
     def outputs(self) -> list[str]:
         """Every file that it publishes, relative to its folder."""
+
+    @property
+    def possible_outputs(self) -> list[str]:
+        """Its outputs, and the files that it makes only when they are asked for by name."""
+        return self.outputs
+
+    def has_outputs(self) -> bool:
+        return any((self.folder / name).exists() for name in self.possible_outputs)
 
     def own_settings(self) -> dict[str, Any]:
         """What its outputs depend on, beside the bath, the norm, `fit` and `figures`."""

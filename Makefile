@@ -23,7 +23,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest --quiet --numprocesses 2
 
 test-slurm: $(VENV)/.installed-dev
-	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/test_clusters.py
+	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/running/test_clusters.py
 
 benchmark: install
 	$(BIN)/python tests/benchmarks/speed.py

@@ -26,9 +26,9 @@ from baseline import baseline_point
 from qddlab.arithmetic import ifma
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
-from qddlab.jobs.config import Config
-from qddlab.jobs.plan import Plan
-from qddlab.jobs.simulator import Simulator
+from qddlab.cache.simulator import Simulator
+from qddlab.config.sections import Config
+from qddlab.running.plan import Plan
 from qddlab.workers import Workers
 
 GRID = range(-9, 3)

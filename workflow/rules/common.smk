@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from qddlab.jobs import cache, publish
+from qddlab.cache import curve_files as cache
+from qddlab.running import publish
 
 
 report: "../report/workflow.rst"

@@ -1,1 +1,1 @@
-"""The config, the cache, and what the Snakemake rules call."""
+"""The address at which Snakefiles find `Lab`."""

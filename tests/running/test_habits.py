@@ -8,7 +8,7 @@ import pandas as pd
 
 import qddlab
 from project import Project
-from qddlab.jobs.stamps import lock
+from qddlab.running.records import lock
 
 TABLE = "results/tables/slopes.csv"
 MODULE = """

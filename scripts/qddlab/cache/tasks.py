@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from qddlab.arithmetic.limbs import Floats
+from qddlab.cache.fingerprint import digest, engine_fingerprint
 from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
 from qddlab.errors import InputError
-from qddlab.jobs.fingerprint import digest, engine_fingerprint
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.sequence import Sequence

@@ -6,11 +6,11 @@ import pytest
 
 import qddlab
 from helpers import DATA
+from qddlab.cache import fingerprint
+from qddlab.config.sections import Config
 from qddlab.engine import measures
-from qddlab.jobs import fingerprint
-from qddlab.jobs.config import Config
-from qddlab.jobs.plan import Plan
 from qddlab.models import pulse_model
+from qddlab.running.plan import Plan
 
 TWO_QUBITS = "nudd(1ZI,1XI)"
 # Settings, a sequence, and the folder of the cache in which release 0.1.0 keeps that curve.
@@ -55,7 +55,9 @@ def test_released_caches_stay_in_use(kernel, edit):
 
 
 def test_every_imperfection_has_a_probe():
-    assert {(name,) for name in pulse_model.IMPERFECTIONS} <= {p.features for p in fingerprint.PROBES}
+    assert {(name,) for name in pulse_model.IMPERFECTIONS} <= {
+        p.features for p in fingerprint.PROBES
+    }
 
 
 def test_an_edit_to_what_all_curves_use(edit):

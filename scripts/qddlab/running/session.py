@@ -10,11 +10,12 @@ from typing import IO, Any, ParamSpec, TypeVar
 from snakemake.logging import logger
 from snakemake_interface_common.exceptions import WorkflowError
 
+from qddlab.cache.simulator import Simulator
 from qddlab.errors import InputError
 from qddlab.files import remove_partial_files
-from qddlab.jobs import progress, slurm_arrays, snakemake_hooks, stamps
-from qddlab.jobs.plan import Plan
-from qddlab.jobs.simulator import Simulator
+from qddlab.running import progress, slurm_arrays, snakemake_hooks
+from qddlab.running import records as stamps
+from qddlab.running.plan import Plan
 from qddlab.workers import WorkerLost, Workers
 
 Arguments = ParamSpec("Arguments")

@@ -20,10 +20,10 @@ import flint
 import numpy as np
 
 import qddlab
+from qddlab.cache.fingerprint import digest
 from qddlab.errors import InputError
 from qddlab.files import write_file
-from qddlab.jobs.fingerprint import digest
-from qddlab.jobs.study import Study
+from qddlab.studies.base import Study
 
 _STAMP_NAME = re.compile(r"[a-z]+-[0-9a-f]{16}-[0-9a-f]{8}\.json")
 _LIBRARIES = (

@@ -12,7 +12,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from qddlab.jobs.tasks import Task, stem_of
+from qddlab.cache.tasks import Task, stem_of
 
 FOLDER_PATTERN = r"[0-9a-f]{16}/[a-z0-9_]+-[0-9a-f]{16}(?:_at_[-+.e0-9]+)?"
 SEEDS_PATTERN = r"\d+(?:[-_]\d+)*"

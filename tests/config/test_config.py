@@ -5,9 +5,9 @@ import yaml
 
 from helpers import DATA, ROOT
 from qddlab import InputError
-from qddlab.jobs.config import Config
-from qddlab.jobs.config_files import load_config, parse_overrides
-from qddlab.jobs.plan import Plan
+from qddlab.config.layers import load_config, parse_overrides
+from qddlab.config.sections import Config
+from qddlab.running.plan import Plan
 
 TEMPLATE = ROOT / "config" / "config.yaml"
 

@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 
 import qddlab
 from qddlab.arithmetic.limbs import Floats
+from qddlab.cache.tasks import Task
 from qddlab.engine.curves import error_columns
 from qddlab.errors import InputError
 from qddlab.files import StrPath, write_file
-from qddlab.jobs.tasks import Task
 
 FORMAT_VERSION = 1
 Columns = dict[str, np.ndarray]

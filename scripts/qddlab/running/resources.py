@@ -5,8 +5,8 @@ Both are several times what one core without the compiled kernel needs, and doub
 
 import math
 
-from qddlab.jobs.cache import Pack
-from qddlab.jobs.tasks import Task
+from qddlab.cache.curve_files import Pack
+from qddlab.cache.tasks import Task
 
 # Snakemake and the libraries, before any work.
 _BASE_MB, _BASE_MINUTES = 600, 3

@@ -9,9 +9,9 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from qddlab.config.sections import Config, Section, is_nothing
 from qddlab.errors import InputError
 from qddlab.files import StrPath, read_text
-from qddlab.jobs.config import Config, Section, is_nothing
 
 DEFAULT_FILE = Path("config/config.yaml")
 _MOST_VALUES = 1_000_000

@@ -11,10 +11,10 @@ from typing import Any
 
 import yaml
 
-from qddlab.jobs.cache import seeds_text
-from qddlab.jobs.plan import Plan
-from qddlab.jobs.stamps import same_settings
-from qddlab.jobs.study import Study
+from qddlab.cache.curve_files import seeds_text
+from qddlab.running.plan import Plan
+from qddlab.running.records import same_settings
+from qddlab.studies.base import Study
 
 # Snakemake centres the page, which puts the top of a long one off the screen, and sets it in a
 # narrow column beside the graph of rules.

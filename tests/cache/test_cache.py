@@ -7,10 +7,10 @@ import pytest
 
 import qddlab
 from helpers import DATA, assert_digits
-from qddlab.jobs import storage
-from qddlab.jobs.config import Config
-from qddlab.jobs.plan import Plan
-from qddlab.jobs.simulator import Simulator
+from qddlab.cache import parquet as storage
+from qddlab.cache.simulator import Simulator
+from qddlab.config.sections import Config
+from qddlab.running.plan import Plan
 from qddlab.workers import Workers
 
 

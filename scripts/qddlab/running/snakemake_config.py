@@ -12,9 +12,9 @@ from typing import Any
 from snakemake.cli import parse_config
 from snakemake.logging import logger
 
+from qddlab.config.layers import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
+from qddlab.config.sections import Config
 from qddlab.errors import InputError
-from qddlab.jobs.config import Config
-from qddlab.jobs.config_files import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
 
 #: The key of Snakemake's config from which the report takes its text.
 REPORT_KEY = "report_text"

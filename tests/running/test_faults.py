@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from project import Project, wait_until
-from qddlab.jobs.stamps import lock
-from qddlab.jobs.storage import read_table
+from qddlab.cache.parquet import read_table
+from qddlab.running.records import lock
 
 CURVES = "results/curves.parquet"
 LONGER = {"bath": {"qubits": 4, "seeds": 6}, "grid": {"N1": [3, 4, 5], "N2": [3, 4, 5, 6]}}

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import Future
 
-from qddlab.jobs.cache import Pack
-from qddlab.jobs.storage import write_curves
-from qddlab.jobs.tasks import Task, simulate_row
+from qddlab.cache.curve_files import Pack
+from qddlab.cache.parquet import write_curves
+from qddlab.cache.tasks import Task, simulate_row
 from qddlab.workers import Workers, result_of
 
 

@@ -6,11 +6,11 @@ import pandas as pd
 
 from qddlab.analysis import comparison, robustness, tables
 from qddlab.analysis.fits import FitRule
+from qddlab.cache.parquet import read_table
 from qddlab.files import write_file
-from qddlab.jobs.storage import read_table
-from qddlab.jobs.studies import Compare, Nudd
-from qddlab.jobs.study import Study
 from qddlab.sequences.families import qdd
+from qddlab.studies.base import Study
+from qddlab.studies.registry import Compare, Nudd
 from qddlab.tables.markup import csv_text
 
 # Figure modules are imported where they are used: most processes never need matplotlib.

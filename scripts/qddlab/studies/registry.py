@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from qddlab.analysis.comparison import two_qubit_nudd
+from qddlab.cache.tasks import FileBath, RandomBath, Setting, Task
+from qddlab.config.sections import Config
 from qddlab.errors import InputError
-from qddlab.jobs.config import Config
-from qddlab.jobs.study import Run, Study, about
-from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task
 from qddlab.models.bath import axis_weights, check_dimension
 from qddlab.models.pulse_model import PulseModel
 from qddlab.primitives import pauli
 from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
+from qddlab.studies.base import Run, Study, about
 
 _QDD_TABLES = [
     "slopes.csv",

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qddlab.jobs.cache import Pack
-from qddlab.jobs.simulator import Simulator
-from qddlab.jobs.storage import Columns, DamagedFile, read_curves, write_table
-from qddlab.jobs.study import Run, Study
+from qddlab.cache.curve_files import Pack
+from qddlab.cache.parquet import Columns, DamagedFile, read_curves, write_table
+from qddlab.cache.simulator import Simulator
+from qddlab.studies.base import Run, Study
 from qddlab.workers import Workers
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from qddlab import limits
+from qddlab.cache.fingerprint import engine_fingerprint
+from qddlab.cache.tasks import FileBath, RandomBath, Setting, Task
+from qddlab.config.sections import Config
 from qddlab.engine.experiment import check_qubits, check_timing
 from qddlab.errors import InputError
-from qddlab.jobs.config import Config
-from qddlab.jobs.fingerprint import engine_fingerprint
-from qddlab.jobs.tasks import FileBath, RandomBath, Setting, Task
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.families import qdd
 

@@ -5,13 +5,13 @@ import math
 from pathlib import Path
 
 from qddlab import limits
+from qddlab.cache.curve_files import Cache, Pack
+from qddlab.cache.tasks import Task, stem_of
+from qddlab.config.sections import Config
 from qddlab.errors import InputError
-from qddlab.jobs import stamps
-from qddlab.jobs.cache import Cache, Pack
-from qddlab.jobs.config import Config
-from qddlab.jobs.studies import all_studies
-from qddlab.jobs.study import Study
-from qddlab.jobs.tasks import Task, stem_of
+from qddlab.running import records as stamps
+from qddlab.studies.base import Study
+from qddlab.studies.registry import all_studies
 
 
 class Plan:

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from qddlab.cache.curve_files import Pack
+from qddlab.config.template import template_root
 from qddlab.errors import InputError
 from qddlab.files import write_file
-from qddlab.jobs import publish, resources, stamps
-from qddlab.jobs.cache import Pack
-from qddlab.jobs.collect import collect
-from qddlab.jobs.plan import Plan
-from qddlab.jobs.report import ReportText
-from qddlab.jobs.session import Session, without_traceback
-from qddlab.jobs.snakemake_config import REPORT_KEY, workflow_config
-from qddlab.jobs.template import template_root
+from qddlab.running import publish, resources
+from qddlab.running import records as stamps
+from qddlab.running.collect import collect
+from qddlab.running.plan import Plan
+from qddlab.running.report import ReportText
+from qddlab.running.session import Session, without_traceback
+from qddlab.running.snakemake_config import REPORT_KEY, workflow_config
 from qddlab.workers import result_of
 
 

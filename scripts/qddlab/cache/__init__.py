@@ -1,0 +1,1 @@
+"""The cache: results stored under a digest of all that decides them."""

@@ -1,0 +1,1 @@
+"""Running the studies under Snakemake. Start with `lab.py`, which the rules call."""

@@ -1,15 +1,28 @@
-"""Warm worker processes. Snakemake's job threads share one interpreter lock, so they only wait."""
+"""Warm worker processes, for the workflow's jobs and the library's sweeps.
 
-import multiprocessing
+Each is a fresh Python that imports only what its calls need. `multiprocessing` would either fork a
+process that has threads, which can deadlock, or run the user's script again in every worker.
+"""
+
+import contextlib
 import os
+import pickle
 import signal
+import subprocess
+import sys
 import threading
+import traceback
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
+
+# The workers fill the cores between them.
+_ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
+# The arguments are the parent's `sys.path`, so that both find the same packages.
+_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from qddlab.workers import serve; serve()"
 
 
 class WorkerLost(RuntimeError):
@@ -17,67 +30,130 @@ class WorkerLost(RuntimeError):
 
 
 class Workers:
-    """Runs calls in up to `count` processes, started on demand; with none, in this thread."""
+    """Runs calls in up to `count` processes, started on demand; with none, in this thread.
+
+    A function must be importable, so not a lambda nor one defined in a script or notebook.
+
+    >>> with Workers(1) as workers:
+    ...     workers.submit(divmod, 7, 2).result()
+    (3, 1)
+    """
 
     def __init__(self, count: int = 0) -> None:
-        self._count = count
-        self._pool: ProcessPoolExecutor | None = None
+        # A thread for each process, which hands it a call and waits for the answer.
+        self._threads = ThreadPoolExecutor(count, initializer=_block_ctrl_c) if count else None
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._processes: list[subprocess.Popen[bytes]] = []
         self._lock = threading.RLock()
         self._stopped = False
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        with self._lock:
-            if self._stopped:
-                raise WorkerLost("the run was interrupted")
-            if not self._count:
-                done: Future[Result] = Future()
-                done.set_result(function(*arguments))
-                return done
-            try:
-                return self._submit_to_pool(function, *arguments)
-            except BrokenProcessPool:
-                # The jobs that it held have failed; a retry deserves a new pool.
-                self._pool = None
-                return self._submit_to_pool(function, *arguments)
+        self._check_running()
+        if self._threads:
+            return self._threads.submit(self._call, function, arguments)
+        done: Future[Result] = Future()
+        done.set_result(function(*arguments))
+        return done
 
     def stop(self) -> None:
         """End all workers now. They write only whole files, so nothing is left half done."""
         with self._lock:
             self._stopped = True
-            for process in multiprocessing.active_children():
+            for process in self._processes:
                 process.kill()
+            idle, self._idle = self._idle, []
+        for process in idle:
+            _close(process)
 
-    def _submit_to_pool(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        if self._pool is None:
-            # Forking a process that has threads can deadlock.
-            context = multiprocessing.get_context("spawn")
-            for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-                os.environ[name] = "1"
-            self._pool = ProcessPoolExecutor(self._count, context, initializer=_follow_parent)
-        # A worker born here inherits the mask, and so leaves Ctrl-C to us from its first moment.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    def _check_running(self) -> None:
+        if self._stopped:
+            raise WorkerLost("the run was interrupted")
+
+    def _call(self, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+        call = pickle.dumps((function, arguments))
+        process = self._take_process()
+        assert process.stdin and process.stdout
         try:
-            return self._pool.submit(function, *arguments)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            pickle.dump(call, process.stdin)
+            process.stdin.flush()
+            answer = pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            _close(process)
+            raise WorkerLost(
+                "a worker was interrupted, killed or out of memory; run again to resume"
+            ) from None
+        with self._lock:
+            self._idle.append(process)
+        result, error = pickle.loads(answer)
+        if error is not None:
+            raise error
+        return result
+
+    def _take_process(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            self._check_running()
+            while self._idle:
+                if (process := self._idle.pop()).poll() is None:
+                    return process
+                _close(process)
+            process = subprocess.Popen(
+                [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ | _ONE_THREAD,
+            )
+            self._processes.append(process)
+            return process
 
 
 def result_of(future: Future[Result]) -> Result:
+    """The call's result. Raises the call's own error, or `WorkerLost`."""
+    return future.result()
+
+
+def _block_ctrl_c() -> None:
+    """A worker inherits its thread's mask, and so leaves Ctrl-C to us from its first moment."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
+def _close(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(OSError), process:
+        process.kill()
+
+
+def serve() -> None:
+    """A worker's life: answer the calls on standard input, until the parent is gone."""
+    # What a call prints must not mix with the answers.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    calls: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        # The pipe ends with the parent, even one that is killed outright.
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                calls.put(pickle.load(sys.stdin.buffer))
+        os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
     try:
-        return future.result()
-    except BrokenProcessPool:
-        raise WorkerLost(
-            "a worker was interrupted, killed or out of memory; run again to resume"
-        ) from None
+        while True:
+            pickle.dump(_answer(calls.get()), answers)
+            answers.flush()
+    except BrokenPipeError:
+        os._exit(0)
 
 
-def _follow_parent() -> None:
-    """Never outlive the parent, even one that is killed outright."""
-    parent = multiprocessing.parent_process()
-
-    def watch() -> None:
-        if parent is not None:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _answer(call: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(call)
+        return pickle.dumps((function(*arguments), None))
+    except Exception as error:
+        error.add_note(f"In the worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
+        return pickle.dumps((None, error))

@@ -38,7 +38,7 @@ def test_an_interrupted_run(project, undisturbed, fault):
     with project.start("snakemake", CURVES, "--cores", "2", start_new_session=True) as run:
         wait_until(lambda: len(project.cached()) >= 8)
         children = psutil.Process(run.pid).children(recursive=True)
-        workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+        workers = [child for child in children if "qddlab.workers" in " ".join(child.cmdline())]
         assert workers
         if fault == "ctrl-c":
             os.killpg(run.pid, signal.SIGINT)

@@ -50,7 +50,7 @@ exact:  # `snakemake exact`: exact orders beside the paper's formulas
   enabled: false  # make it with plain `snakemake` too
   max_order: 48  # largest N1 and N2
 
-nudd:  # `snakemake nudd`: the paper's conjecture on two-qubit NUDD
+nudd:  # `snakemake nudd`: the orders of two-qubit NUDD beside min(N_j) + 1
   enabled: false  # make it with plain `snakemake` too
   max_order: 4  # largest of each of the four nested orders
   simulate: [[1, 1, 1, 1], [2, 2, 2, 2], [2, 2, 1, 3], [3, 4, 3, 4], [4, 4, 4, 4]]  # cases to confirm

@@ -27,8 +27,8 @@ from qddlab.arithmetic import ifma
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
 from qddlab.cache.simulator import Simulator
-from qddlab.config.sections import Config
 from qddlab.running.plan import Plan
+from qddlab.studies.registry import Config
 from qddlab.workers import Workers
 
 GRID = range(-9, 3)
@@ -71,11 +71,11 @@ def _simulate_jobs(study, kernel, values):
     with kernel_named(kernel), tempfile.TemporaryDirectory() as results:
         plan = Plan(Config.model_validate({"results": results, **values}))
         rows = defaultdict(list)
-        for pack in (pack for packs in plan.packs(study) for pack in packs):
-            rows[pack.task.row, pack.seeds].append(pack)
-        jobs = [pack for row in rows.values() for pack in row]
+        for file in (file for files in plan.curve_files(study) for file in files):
+            rows[file.task.group, file.seeds].append(file)
+        jobs = [file for row in rows.values() for file in row]
         simulator = Simulator(Workers(), jobs)
-        elapsed = sum(seconds(simulator.run, pack) for pack in jobs)
+        elapsed = sum(seconds(simulator.run, file) for file in jobs)
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 

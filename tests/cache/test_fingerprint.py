@@ -7,10 +7,10 @@ import pytest
 import qddlab
 from helpers import DATA
 from qddlab.cache import fingerprint
-from qddlab.config.sections import Config
 from qddlab.engine import measures
 from qddlab.models import pulse_model
 from qddlab.running.plan import Plan
+from qddlab.studies.registry import Config
 
 TWO_QUBITS = "nudd(1ZI,1XI)"
 # Settings, a sequence, and the folder of the cache in which release 0.1.0 keeps that curve.

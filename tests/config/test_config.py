@@ -5,9 +5,9 @@ import yaml
 
 from helpers import DATA, ROOT
 from qddlab import InputError
-from qddlab.config.layers import load_config, parse_overrides
-from qddlab.config.sections import Config
+from qddlab.config.layers import parse_overrides
 from qddlab.running.plan import Plan
+from qddlab.studies.registry import Config, load_config
 
 TEMPLATE = ROOT / "config" / "config.yaml"
 
@@ -57,7 +57,7 @@ def test_the_examples_are_valid(example, monkeypatch):
 )
 def test_ways_to_write_the_defaults(plan, content):
     assert plan(content).config == Config()
-    assert plan(content).stamps == plan("").stamps
+    assert plan(content).records == plan("").records
 
 
 def test_fractional_steps_and_overrides(plan):
@@ -86,7 +86,7 @@ def test_a_bath_file_is_known_by_its_content_and_needs_one_seed(plan, tmp_path):
         plan("bath: {file: my bath.npz, J: 5}"),
         plan("", bath={"file": DATA / "bath_fast.npz"}),
     )
-    assert here.packs("paper")[0][0].path == there.packs("paper")[0][0].path
+    assert here.curve_files("paper")[0][0].path == there.curve_files("paper")[0][0].path
     assert here.studies["paper"].runs[0].seeds == (0,)
 
 

@@ -36,7 +36,7 @@ def test_slurm_arrays_fill_the_queue_and_keep_each_jobs_resources(project, monke
     sbatch = 'echo "$*" | grep -oE -- "--array=[-0-9]+| -t [0-9]+" | xargs >> requests; echo $$'
     silent = dict.fromkeys(["sacct", "sacctmgr", "scancel", "scontrol", "sinfo", "squeue"], "")
     stand_in(project, monkeypatch, sbatch=sbatch, **silent)
-    project.configure(bath={"qubits": 6, "seeds": 30}, grid={"N1": [1, 20], "N2": [20]})
+    project.configure(bath={"qubits": 6, "seeds": 60}, grid={"N1": [1, 20], "N2": [20]})
     requests = project.folder / "requests"
     requests.touch()
 

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from project import Project, wait_until
+from qddlab.cache.folder import lock
 from qddlab.cache.parquet import read_table
-from qddlab.running.records import lock
 
 CURVES = "results/curves.parquet"
 LONGER = {"bath": {"qubits": 4, "seeds": 6}, "grid": {"N1": [3, 4, 5], "N2": [3, 4, 5, 6]}}
@@ -18,7 +18,7 @@ LONGER = {"bath": {"qubits": 4, "seeds": 6}, "grid": {"N1": [3, 4, 5], "N2": [3,
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
-    """On one core and in packs, so that the comparisons also cover cores, order and batching."""
+    """On one core and in files, so that the comparisons also cover cores, order and batching."""
     project = Project(tmp_path_factory.mktemp("undisturbed"))
     project.configure(**LONGER, seeds_per_job=4)
     assert project.snakemake(CURVES, cores=1) == 24

@@ -8,7 +8,7 @@ import pandas as pd
 
 import qddlab
 from project import Project
-from qddlab.running.records import lock
+from qddlab.cache.folder import lock
 
 TABLE = "results/tables/slopes.csv"
 MODULE = """
@@ -21,6 +21,9 @@ module qdd:
     {more}
 
 use rule * from qdd as qdd_*
+
+use rule fit_slopes from qdd as qdd_fit_slopes with:
+    priority: 1
 """
 
 

@@ -11,6 +11,12 @@ import qddlab
 from helpers import DATA, assert_digits
 
 ERRORS = ["log10_E_x", "log10_E_y", "log10_E_z", "log10_D"]
+OWN_RULE = """
+rule for_a_talk:
+    input: lab.stamp("paper"), lab.path("paper", "tables/slopes.csv")
+    output: "talk/distance_N2_8.svg"
+    run: lab.draw("paper", output)
+"""
 
 
 def test_the_papers_run_and_the_extended_one(project):
@@ -55,7 +61,10 @@ def test_the_papers_run_and_the_extended_one(project):
 def test_one_cell_one_point_and_errors_that_vanish(project):
     qddlab.Bath(B_z=np.diag([1.0, -2.0, 0.5])).save(project.folder / "my bath.npz")
     project.configure(bath={"file": "my bath.npz"}, grid={"N1": 7, "N2": 8, "log10_Jtau": -3})
-    assert project.snakemake() == 1
+    with (project.folder / "Snakefile").open("a") as snakefile:
+        snakefile.write(OWN_RULE)
+    assert project.snakemake("all", "for_a_talk") == 1
+    assert "<svg" in (project.folder / "talk/distance_N2_8.svg").read_text()
     assert (project.curves()[ERRORS] == -np.inf).all(axis=None)
     assert project.table().status.str.startswith("vanishing").all()
     assert len(project.figures()) == 10

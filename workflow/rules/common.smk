@@ -1,7 +1,6 @@
-from pathlib import Path
-
-from qddlab.cache import curve_files as cache
-from qddlab.running import publish
+# Every study has the same shape: simulate (in simulate.smk), then collect, fit and draw (in the
+# file of the study's name). The work itself is in scripts/qddlab/studies/.
+from qddlab.cache import computations, curve_files
 
 
 report: "../report/workflow.rst"
@@ -10,11 +9,12 @@ report: "../report/workflow.rst"
 wildcard_constraints:
     N1=r"\d+",
     N2=r"\d+",
+    computation=computations.KEY_PATTERN,
 
 
-def figure(study, name, **labels):
-    """A PDF, and a PNG that goes into the report with the caption of that kind of figure."""
-    kind = name.partition("_N2_")[0]
+def figure(study, name, caption=None, **labels):
+    """A PDF, and a PNG that goes into the report with the text of report/<caption>.rst."""
+    kind = caption or name
     png = report(
         lab.figure(study, name, "png"),
         caption=f"../report/{kind}.rst",
@@ -37,12 +37,22 @@ def table(study, name):
 
 def tables(study):
     """The study's tables, all of which go into the report."""
-    return [table(study, name) for name in lab.studies[study].outputs if name.startswith("tables/")]
+    return [table(study, f"tables/{name}") for name in lab.studies[study].tables]
+
+
+def source(study, name, of):
+    """A file that the figure `of` is drawn from, once its wildcards are known to suit the config."""
+
+    def checked(wildcards):
+        lab.check_output(study, f"figures/{of.format(**wildcards)}.png")
+        return lab.path(study, name)
+
+    return checked
 
 
 include: "simulate.smk"
-include: "paper.smk"
-include: "extended.smk"
-include: "exact.smk"
-include: "sequences.smk"
-include: "robustness.smk"
+
+
+for _study in lab.studies:
+
+    include: f"{_study}.smk"

@@ -5,32 +5,34 @@ rule exact:
 
 
 rule find_exact_orders:
-    input:
-        lab.stamp("exact"),
+    """The exact orders for one N1 and every N2, in the cache."""
     output:
-        temp(f"{lab.config.results}/cache/{Path(lab.stamp('exact')).stem}-N1_{{N1}}.csv"),
+        lab.computed_pattern("exact"),
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=lambda wildcards, attempt: lab.memory_mb(wildcards, attempt),
+        runtime=lambda wildcards, attempt: lab.runtime_minutes(wildcards, attempt),
     run:
-        lab.run(publish.find_exact_orders, "exact", int(wildcards.N1), str(output[0]))
+        lab.compute(wildcards, output)
 
 
 rule tabulate_exact_orders:
+    """All the exact orders in one table, and a count of those that agree with the paper."""
     input:
-        expand(rules.find_exact_orders.output, N1=range(1, lab.config.exact.max_order + 1)),
+        settings=lab.settings("exact"),
+        orders=lambda _: lab.computed_files("exact"),
     output:
         tables("exact"),
     localrule: True
     run:
-        lab.run(publish.tabulate_exact_orders, "exact", list(map(str, input)))
+        lab.tabulate(lab.studies["exact"].tabulate, input, output)
 
 
-use rule draw_orders as draw_exact_orders with:
+rule draw_exact_orders:
+    """Heat maps of the four exact orders over (N1, N2)."""
     input:
-        lab.path("exact", "tables/orders.csv"),
+        orders=lab.path("exact", "tables/orders.csv"),
     output:
         figure("exact", "orders"),
     localrule: True
-    params:
-        study="exact",
+    run:
+        lab.plot(lab.studies["exact"].draw_orders, input, output)

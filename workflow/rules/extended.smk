@@ -4,32 +4,35 @@ rule extended:
         lambda _: lab.targets("extended"),
 
 
-use rule collect_curves as collect_extended with:
+rule collect_extended:
+    """The errors of every cell, seed and τ in one table."""
     input:
-        lab.stamp("extended"),
-        lambda _: lab.cached_curves("extended"),
+        settings=lab.settings("extended"),
+        simulated=lambda _: lab.cached_curves("extended"),
     output:
         curves=lab.path("extended", "curves.parquet"),
     localrule: True
-    params:
-        study="extended",
+    run:
+        lab.collect("extended", output)
 
 
 rule fit_extended_slopes:
+    """The slope of every error, Tables I and II at this size, and a summary."""
     input:
-        rules.collect_extended.output.curves,
+        curves=lab.path("extended", "curves.parquet"),
     output:
         tables("extended"),
     localrule: True
     run:
-        lab.run(publish.fit_slopes, "extended")
+        lab.tabulate(lab.studies["extended"].fit, input, output)
 
 
-use rule draw_orders as draw_extended_orders with:
+rule draw_extended_orders:
+    """Heat maps of the four measured orders over (N1, N2)."""
     input:
-        lab.path("extended", "tables/slopes.csv"),
+        slopes=lab.path("extended", "tables/slopes.csv"),
     output:
         figure("extended", "orders"),
     localrule: True
-    params:
-        study="extended",
+    run:
+        lab.plot(lab.studies["extended"].draw_orders, input, output)

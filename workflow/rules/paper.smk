@@ -1,69 +1,79 @@
 rule collect_curves:
+    """The errors of every cell, seed and τ in one table, and those part-way through in another."""
     input:
-        lab.stamp("paper"),
-        lambda _: lab.cached_curves("paper"),
+        settings=lab.settings("paper"),
+        simulated=lambda _: lab.cached_curves("paper"),
     output:
         curves=lab.path("paper", "curves.parquet"),
         intermediate=lab.path("paper", "intermediate.parquet"),
     localrule: True
-    params:
-        study="paper",
     run:
-        lab.collect(params.study, output)
+        lab.collect("paper", output)
 
 
 rule fit_slopes:
+    """The slope of every error, the paper's Tables I and II, and a summary."""
     input:
-        rules.collect_curves.output.curves,
+        curves=lab.path("paper", "curves.parquet"),
     output:
         tables("paper"),
     localrule: True
     run:
-        lab.run(publish.fit_slopes, "paper")
+        lab.tabulate(lab.studies["paper"].fit, input, output)
 
 
 rule draw_orders:
+    """Heat maps of the four measured orders over (N1, N2)."""
     input:
-        lab.path("paper", "tables/slopes.csv"),
+        slopes=lab.path("paper", "tables/slopes.csv"),
     output:
         figure("paper", "orders"),
     localrule: True
-    params:
-        study="paper",
     run:
-        lab.draw(params.study, output)
+        lab.plot(lab.studies["paper"].draw_orders, input, output)
 
 
-use rule draw_orders as draw_single_axis with:
+rule draw_single_axis:
+    """E_x, E_y and E_z against τ for one N2, with a panel for each N1."""
     input:
-        lab.path("paper", "tables/slopes.csv"),
-        lambda wildcards: lab.check_figure("paper", f"single_axis_N2_{wildcards.N2}"),
+        curves=source("paper", "curves.parquet", of="single_axis_N2_{N2}"),
+        slopes=lab.path("paper", "tables/slopes.csv"),
     output:
-        figure("paper", "single_axis_N2_{N2}", N2="{N2}"),
+        figure("paper", "single_axis_N2_{N2}", caption="single_axis", N2="{N2}"),
     localrule: True
+    run:
+        lab.plot(lab.studies["paper"].draw_single_axis, input, output, n2=int(wildcards.N2))
 
 
-use rule draw_orders as draw_distance with:
+rule draw_distance:
+    """The distance D against τ for one N2, with a line for each N1."""
     input:
-        lab.path("paper", "tables/slopes.csv"),
-        lambda wildcards: lab.check_figure("paper", f"distance_N2_{wildcards.N2}"),
+        curves=source("paper", "curves.parquet", of="distance_N2_{N2}"),
+        slopes=lab.path("paper", "tables/slopes.csv"),
     output:
-        figure("paper", "distance_N2_{N2}", N2="{N2}"),
+        figure("paper", "distance_N2_{N2}", caption="distance", N2="{N2}"),
     localrule: True
+    run:
+        lab.plot(lab.studies["paper"].draw_distance, input, output, n2=int(wildcards.N2))
 
 
-use rule draw_orders as draw_intermediate with:
+rule draw_intermediate:
+    """The errors before each outer pulse for one N2, with a panel for each N1."""
     input:
-        rules.collect_curves.output.intermediate,
-        lambda wildcards: lab.check_figure("paper", f"intermediate_N2_{wildcards.N2}"),
+        intermediate=source("paper", "intermediate.parquet", of="intermediate_N2_{N2}"),
     output:
-        figure("paper", "intermediate_N2_{N2}", N2="{N2}"),
+        figure("paper", "intermediate_N2_{N2}", caption="intermediate", N2="{N2}"),
     localrule: True
+    run:
+        lab.plot(lab.studies["paper"].draw_intermediate, input, output, n2=int(wildcards.N2))
 
 
-use rule draw_orders as draw_sequence with:
+rule draw_sequence:
+    """A drawing of one QDD sequence of the grid."""
     input:
-        lab.stamp("paper"),
+        settings=lab.settings("paper"),
     output:
         figure("paper", "sequence"),
     localrule: True
+    run:
+        lab.plot(lab.studies["paper"].draw_sequence, input, output)

@@ -4,32 +4,35 @@ rule robustness:
         lambda _: lab.targets("robustness"),
 
 
-use rule collect_curves as collect_robustness with:
+rule collect_robustness:
+    """The errors of every size of the imperfection, cell and seed in one table."""
     input:
-        lab.stamp("robustness"),
-        lambda _: lab.cached_curves("robustness"),
+        settings=lab.settings("robustness"),
+        simulated=lambda _: lab.cached_curves("robustness"),
     output:
         curves=lab.path("robustness", "curves.parquet"),
     localrule: True
-    params:
-        study="robustness",
+    run:
+        lab.collect("robustness", output)
 
 
 rule tabulate_robustness:
+    """The mean distance D of every size and cell, and the best cell for each size."""
     input:
-        rules.collect_robustness.output.curves,
+        curves=lab.path("robustness", "curves.parquet"),
     output:
         tables("robustness"),
     localrule: True
     run:
-        lab.run(publish.tabulate_robustness, "robustness")
+        lab.tabulate(lab.studies["robustness"].tabulate, input, output)
 
 
-use rule draw_orders as draw_robustness with:
+rule draw_robustness:
+    """The least D against the number of pulses, and a heat map of D for each size."""
     input:
-        lab.path("robustness", "tables/distance.csv"),
+        distance=lab.path("robustness", "tables/distance.csv"),
     output:
         figure("robustness", "robustness"),
     localrule: True
-    params:
-        study="robustness",
+    run:
+        lab.plot(lab.studies["robustness"].draw_robustness, input, output)

@@ -1,10 +1,13 @@
 rule simulate:
-    """The path holds a digest of all that decides the numbers, so no input or param is needed."""
+    """One sequence's error curves for some seeds, in the cache.
+
+    The path holds a digest of all that decides the numbers, so the rule needs no input.
+    """
     output:
         f"{lab.curve_cache}/{{task}}/seeds_{{seeds}}.parquet",
     wildcard_constraints:
-        task=cache.FOLDER_PATTERN,
-        seeds=cache.SEEDS_PATTERN,
+        task=curve_files.FOLDER_PATTERN,
+        seeds=curve_files.SEEDS_PATTERN,
     resources:
         mem_mb=lambda wildcards, attempt: lab.memory_mb(wildcards, attempt),
         runtime=lambda wildcards, attempt: lab.runtime_minutes(wildcards, attempt),
@@ -13,9 +16,9 @@ rule simulate:
 
 
 rule record_settings:
-    """The stamp from which a study's tables and figures descend."""
+    """The record of a study's settings and versions, from which its outputs descend."""
     output:
-        f"{lab.stamp_folder}/{{study,[a-z]+}}-{{digests,[-0-9a-f]+}}.json",
+        f"{lab.stamp_folder}/{{study,[a-z_]+}}-{{digests,[-0-9a-f]+}}.json",
     localrule: True
     run:
         lab.record(wildcards.study)

@@ -8,8 +8,6 @@ import pandas as pd
 
 from qddlab.analysis import paper
 from qddlab.analysis.fits import FitRule, fit_slopes
-from qddlab.exact.orders import exact_orders, with_distance
-from qddlab.sequences.families import qdd
 from qddlab.tables.markup import markdown_table
 
 TABLES = {"I": ("x", "y", "z"), "II": ("D",)}
@@ -25,15 +23,6 @@ def slope_table(curves: pd.DataFrame, rule: FitRule, ideal_pulses: bool = True) 
     claimed = [paper.qdd_orders(row.N1, row.N2)[row.measure] for row in fits.itertuples()]
     fits.insert(fits.columns.get_loc("exact"), "paper", claimed)
     return fits
-
-
-def exact_table(n1: int, n2_values: list[int]) -> pd.DataFrame:
-    """Exact orders beside the paper's formulas, for one inner order."""
-    rows = []
-    for n2 in n2_values:
-        exact, claimed = with_distance(exact_orders(qdd(n1, n2))), paper.qdd_orders(n1, n2)
-        rows += [(n1, n2, measure, order, claimed[measure]) for measure, order in exact.items()]
-    return pd.DataFrame(rows, columns=["N1", "N2", "measure", "exact", "paper"])
 
 
 def summary(slopes: pd.DataFrame) -> str:

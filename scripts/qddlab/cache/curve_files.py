@@ -3,7 +3,6 @@
 The folders are named by digests of all that decides the numbers.
 """
 
-import contextlib
 import os
 import re
 from collections import defaultdict
@@ -37,7 +36,7 @@ def parse_seeds(text: str) -> tuple[int, ...]:
     return tuple(seed for run in runs for seed in range(int(run[0]), int(run[-1]) + 1))
 
 
-class Pack(NamedTuple):
+class CurveFile(NamedTuple):
     """One file of the cache, and one `simulate` job."""
 
     task: Task
@@ -45,47 +44,39 @@ class Pack(NamedTuple):
     path: str
 
 
-class Cache:
-    """Says which files hold a task's curves: those that exist, and new packs for the rest."""
+class CurveCache:
+    """Says which files hold a task's curves: those that exist, and new files for the rest."""
 
     def __init__(self, root: Path, seeds_per_job: int) -> None:
         self.root, self._seeds_per_job = root, seeds_per_job
-        # By `Task.stem`: the packs that exist or have been promised.
-        self._packs: dict[str, list[Pack]] = {}
+        # By `Task.stem`: the files that exist or have been promised.
+        self._files: dict[str, list[CurveFile]] = {}
         self._folders: dict[str, dict[str, list[str]]] = {}
 
-    def packs(self, task: Task, seeds: tuple[int, ...]) -> list[Pack]:
+    def files_for(self, task: Task, seeds: tuple[int, ...]) -> list[CurveFile]:
         """Files that together hold these seeds. A task without intermediate errors takes any."""
-        known = self._packs.setdefault(task.stem, [])
+        known = self._files.setdefault(task.stem, [])
         if not known:
             known += self._stored(task)
         missing, chosen = set(seeds), []
-        for pack in known:
-            suits = task.intermediate_at in (None, pack.task.intermediate_at)
-            if suits and not missing.isdisjoint(pack.seeds):
-                chosen.append(pack)
-                missing.difference_update(pack.seeds)
-        new = [self.pack(task, text) for text in self._batches(sorted(missing))]
+        for file in known:
+            suits = task.intermediate_at in (None, file.task.intermediate_at)
+            if suits and not missing.isdisjoint(file.seeds):
+                chosen.append(file)
+                missing.difference_update(file.seeds)
+        new = [self.file(task, text) for text in self._batches(sorted(missing))]
         known += new
         return chosen + new
 
-    def pack(self, task: Task, seeds: str) -> Pack:
-        return Pack(task, parse_seeds(seeds), f"{self.root}/{task.folder}/seeds_{seeds}.parquet")
-
-    def folders(self) -> list[Path]:
-        return list(self.root.glob("*/*"))
+    def file(self, task: Task, seeds: str) -> CurveFile:
+        return CurveFile(
+            task, parse_seeds(seeds), f"{self.root}/{task.folder}/seeds_{seeds}.parquet"
+        )
 
     def files(self) -> list[Path]:
         return sorted(path for path in self.root.glob("*/*/*") if _FILE_NAME.fullmatch(path.name))
 
-    def remove(self, files: list[Path]) -> None:
-        for path in files:
-            path.unlink()
-            for folder in (path.parent, path.parent.parent):
-                with contextlib.suppress(OSError):  # not yet empty
-                    folder.rmdir()
-
-    def _stored(self, task: Task) -> Iterator[Pack]:
+    def _stored(self, task: Task) -> Iterator[CurveFile]:
         setting = task.setting_key
         if setting not in self._folders:
             self._folders[setting] = defaultdict(list)
@@ -96,7 +87,7 @@ class Cache:
             variant = task.stored_in(folder)
             for name in _names(self.root / folder):
                 if match := _FILE_NAME.fullmatch(name):
-                    yield self.pack(variant, match[1])
+                    yield self.file(variant, match[1])
 
     def _batches(self, seeds: list[int]) -> Iterator[str]:
         size = self._seeds_per_job

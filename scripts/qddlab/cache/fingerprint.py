@@ -8,10 +8,13 @@ import hashlib
 import json
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import flint
 import numpy as np
 
+import qddlab
 from qddlab.arithmetic.limbs import Floats
 from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
@@ -163,3 +166,14 @@ def _common_digest() -> str:
         *simulate(Experiment(bath, pulses, "trace"), [Request(qdd(1, 1), [-2])]),
     ]
     return digest([rows.round(_DECIMALS).tolist() for pair in results for rows in pair])
+
+
+@cache
+def source_digest() -> str:
+    """Changes with any edit to the package or its libraries. For what is cheap to make again."""
+    package = Path(qddlab.__file__).parent
+    sources = [
+        path.read_bytes() for path in sorted([*package.rglob("*.py"), *package.rglob("*.c")])
+    ]
+    libraries = f"{np.__version__} {flint.__version__}".encode()
+    return hashlib.sha256(b"".join([*sources, libraries])).hexdigest()[:8]

@@ -1,4 +1,4 @@
-"""Parquet files, each stamped with its format version, its settings and a checksum."""
+"""Parquet files, each of which carries its format version, its settings and a checksum."""
 
 import hashlib
 import json
@@ -85,7 +85,7 @@ def read_curves(path: StrPath, task: Task, seeds: tuple[int, ...]) -> Columns:
 def _checksum(columns: Mapping[str, np.ndarray], settings: str) -> str:
     total = hashlib.sha256(settings.encode())
     for name, values in columns.items():
-        numeric = values.dtype.kind in "if"
+        numeric = values.dtype.kind in "biuf"
         total.update(name.encode())
         total.update(values.astype("<f8").tobytes() if numeric else "\0".join(values).encode())
     return total.hexdigest()

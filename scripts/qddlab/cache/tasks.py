@@ -147,8 +147,8 @@ class Task:
         return replace(self, intermediate_at=float(point) if point else None)
 
     @property
-    def row(self) -> tuple[str, Sequence]:
-        """Tasks of one row have the same inner block, and are quicker together."""
+    def group(self) -> tuple[str, Sequence]:
+        """Tasks of one group have the same inner block, and are quicker together."""
         return self.setting_key, self.sequence.steps[0].inner or self.sequence
 
     def description(self) -> dict[str, Any]:
@@ -170,7 +170,7 @@ def stem_of(folder: str) -> str:
     return folder.partition("_at_")[0]
 
 
-def simulate_row(tasks: list[Task], seed: int) -> list[tuple[Floats, Floats]]:
+def simulate_together(tasks: list[Task], seed: int) -> list[tuple[Floats, Floats]]:
     """The curve and the intermediate errors of each task, all of one setting."""
     setting = tasks[0].setting
     experiment = Experiment(

@@ -19,11 +19,11 @@ def add_commands(commands: Any) -> None:
 
     cache = commands.add_parser(
         "cache",
-        help="show the size of the cache of curves, or prune it",
+        help="show the size of the cache, or prune it",
         description="Show the cache's size. Run it where you run snakemake, with the same config.",
     )
     cache.add_argument(
-        "--prune", action="store_true", help="delete the curves that this config does not use"
+        "--prune", action="store_true", help="delete the files that this config does not use"
     )
     cache.add_argument(
         "--configfile",
@@ -53,9 +53,10 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _cache(arguments: argparse.Namespace) -> None:
     # Imported here because the other commands should not wait for Pydantic and Arrow.
+    from qddlab.cache.folder import lock, remove
     from qddlab.config.layers import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
-    from qddlab.running import records as stamps
     from qddlab.running.plan import Plan
+    from qddlab.studies.registry import Config
 
     project, working = Path.cwd(), arguments.directory or Path()
     found = [path for path in (working / DEFAULT_FILE, DEFAULT_FILE) if path.exists()]
@@ -68,14 +69,15 @@ def _cache(arguments: argparse.Namespace) -> None:
         *parse_overrides(arguments.config),
     ]
     with contextlib.chdir(working):
-        plan = Plan(merge_layers(layers, project))
-        pruning = arguments.prune and plan.cache.root.is_dir()
-        with stamps.lock(plan.config.results) if pruning else contextlib.nullcontext():
+        plan = Plan(merge_layers(Config, layers, project))
+        cache = plan.config.results / "cache"
+        pruning = arguments.prune and cache.is_dir()
+        with lock(plan.config.results) if pruning else contextlib.nullcontext():
             unused = plan.unused_files()
-            print(f"{working / plan.cache.root}: {_size(plan.cache.files())}")
+            print(f"{working / cache}: {_size(plan.stored_files())}")
             print(f"{'pruned' if arguments.prune else 'not used by this config'}: {_size(unused)}")
             if pruning:
-                plan.cache.remove(unused)
+                remove(unused, cache)
 
 
 def _size(files: list[Path]) -> str:

@@ -98,7 +98,7 @@ def _figure_path(text: str) -> Path:
 
 def _grid(text: str) -> list[float]:
     # Imported here because `qddlab orders` should not wait for Pydantic.
-    from qddlab.config.sections import grid_points
+    from qddlab.config.values import grid_points
 
     ends = text.split(":")
     if len(ends) > 3:

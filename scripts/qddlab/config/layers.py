@@ -1,17 +1,20 @@
-"""From config files and overrides, as people type them, to one validated `Config`."""
+"""From config files and overrides, as people type them, to one validated config."""
 
 import copy
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
 
-from qddlab.config.sections import Config, Section, is_nothing
+from qddlab.config.sections import Section, SharedConfig
+from qddlab.config.values import is_nothing
 from qddlab.errors import InputError
 from qddlab.files import StrPath, read_text
+
+Config = TypeVar("Config", bound=SharedConfig)
 
 DEFAULT_FILE = Path("config/config.yaml")
 _MOST_VALUES = 1_000_000
@@ -42,26 +45,22 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def load_config(files: Iterable[StrPath] = (), *overrides: Mapping[str, Any]) -> Config:
-    """The defaults, then `config/config.yaml` if it exists, then `files`, then `overrides`."""
-    paths = [DEFAULT_FILE, *files] if DEFAULT_FILE.exists() else files
-    return merge_layers([*map(read_layer, paths), *overrides])
-
-
 def read_layer(path: StrPath) -> dict[str, Any]:
     return parse_yaml(read_text(path), str(path))
 
 
-def merge_layers(layers: Iterable[Mapping[str, Any]], project: Path = Path()) -> Config:
+def merge_layers(
+    kind: type[Config], layers: Iterable[Mapping[str, Any]], project: Path = Path()
+) -> Config:
     """The defaults under these layers. `project` is the folder of the Snakefile.
 
     Mappings merge key by key; any other value replaces the earlier one.
     """
-    merged = _defaults(Config)
+    merged = _defaults(kind)
     for layer in layers:
-        merged = _merged(merged, layer, Config)
+        merged = _merged(merged, layer, kind)
     try:
-        config = Config.model_validate(merged)
+        config = kind.model_validate(merged)
     except ValidationError as error:
         raise InputError("\n".join(map(_message, error.errors()))) from None
     config._project = project

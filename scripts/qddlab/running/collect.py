@@ -6,16 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qddlab.cache.curve_files import Pack
+from qddlab.cache.curve_files import CurveFile
 from qddlab.cache.parquet import Columns, DamagedFile, read_curves, write_table
 from qddlab.cache.simulator import Simulator
 from qddlab.studies.base import Run, Study
 from qddlab.workers import Workers
 
 
-def collect(study: Study, packs: list[list[Pack]], outputs: Mapping[str, str]) -> None:
-    """Write `curves`, and `intermediate` if it is an output. `packs` go with `study.runs`."""
-    parts = [_rows(run, own) for run, own in zip(study.runs, packs, strict=True)]
+def collect(study: Study, files: list[list[CurveFile]], outputs: Mapping[str, str]) -> None:
+    """Write `curves`, and `intermediate` if it is an output. `files` go with `study.runs`."""
+    parts = [_rows(run, own) for run, own in zip(study.runs, files, strict=True)]
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     whole = table["j"] == 0
     curves = {name: values[whole] for name, values in table.items() if name != "j"}
@@ -25,13 +25,13 @@ def collect(study: Study, packs: list[list[Pack]], outputs: Mapping[str, str]) -
         write_table(outputs["intermediate"], steps, study.settings())
 
 
-def _rows(run: Run, packs: list[Pack]) -> Columns:
+def _rows(run: Run, files: list[CurveFile]) -> Columns:
     """The run's rows in order of seed, under its labels."""
     by_seed, wanted = {}, set(run.seeds)
-    for pack in packs:
-        columns = _read_or_remake(pack)
-        size = len(columns["seed"]) // len(pack.seeds)
-        for place, seed in enumerate(pack.seeds):
+    for file in files:
+        columns = _read_or_remake(file)
+        size = len(columns["seed"]) // len(file.seeds)
+        for place, seed in enumerate(file.seeds):
             if seed in wanted:
                 own = slice(place * size, (place + 1) * size)
                 by_seed[seed] = {name: values[own] for name, values in columns.items()}
@@ -52,10 +52,10 @@ def _rows(run: Run, packs: list[Pack]) -> Columns:
     return table | rows
 
 
-def _read_or_remake(pack: Pack) -> Columns:
+def _read_or_remake(file: CurveFile) -> Columns:
     try:
-        return read_curves(pack.path, pack.task, pack.seeds)
+        return read_curves(file.path, file.task, file.seeds)
     except DamagedFile:
-        print(f"qddlab: the cached curve {pack.path} is damaged; remaking it", file=sys.stderr)
-    Simulator(Workers()).run(pack)
-    return read_curves(pack.path, pack.task, pack.seeds)
+        print(f"qddlab: the cached curve {file.path} is damaged; remaking it", file=sys.stderr)
+    Simulator(Workers()).run(file)
+    return read_curves(file.path, file.task, file.seeds)

@@ -2,14 +2,16 @@
 
 import contextlib
 import math
+import re
 from pathlib import Path
 
 from qddlab import limits
-from qddlab.cache.curve_files import Cache, Pack
+from qddlab.cache.computations import KEY_PATTERN, Computation, computed_folder
+from qddlab.cache.curve_files import CurveCache, CurveFile
 from qddlab.cache.tasks import Task, stem_of
-from qddlab.config.sections import Config
+from qddlab.config.sections import SharedConfig
 from qddlab.errors import InputError
-from qddlab.running import records as stamps
+from qddlab.running import records
 from qddlab.studies.base import Study
 from qddlab.studies.registry import all_studies
 
@@ -17,7 +19,7 @@ from qddlab.studies.registry import all_studies
 class Plan:
     """Checks the enabled studies at once, and the others when they are asked for."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: SharedConfig) -> None:
         self.config = config
         self.studies = all_studies(config)
         self.enabled = [study for study in self.studies.values() if study.enabled]
@@ -26,48 +28,77 @@ class Plan:
                 "the bath couples to several system qubits, and the "
                 "paper's QDD protects one; list sequences for them under compare.sequences"
             )
-        self.cache = Cache(config.results / "cache" / "curves", config.seeds_per_job)
-        self.stamps = {name: stamps.stamp_path(study) for name, study in self.studies.items()}
-        self.run_stamp = stamps.run_stamp_path(config.results, self.stamps.values())
-        self._packs: dict[str, list[list[Pack]]] = {}
+        self.curves = CurveCache(config.results / "cache" / "curves", config.seeds_per_job)
+        self.records = {name: records.record_path(study) for name, study in self.studies.items()}
+        self.run_record = records.run_record_path(config.results, self.records.values())
+        self._files: dict[str, list[list[CurveFile]]] = {}
         self._tasks: dict[str, Task] = {}
+        self._computations: dict[str, Computation] = {}
         self._unsearched = sorted(self.studies.values(), key=lambda study: not study.enabled)
         self._check_job_count(self.enabled)
 
-    def packs(self, name: str) -> list[list[Pack]]:
+    def curve_files(self, name: str) -> list[list[CurveFile]]:
         """The cache files of each of a study's runs."""
-        if name not in self._packs:
+        if name not in self._files:
             study = self.studies[name]
             self._check_job_count([study])
-            if name == "extended" and self.studies["paper"].enabled:
-                # The paper's files come first, since they serve both.
-                self.packs("paper")
-            self._packs[name] = [self.cache.packs(run.task, run.seeds) for run in study.runs]
-        return self._packs[name]
+            if study.reuses and self.studies[study.reuses].enabled:
+                self.curve_files(study.reuses)
+            self._files[name] = [self.curves.files_for(run.task, run.seeds) for run in study.runs]
+        return self._files[name]
 
-    def pack(self, folder: str, seeds: str) -> Pack:
+    def curve_file(self, folder: str, seeds: str) -> CurveFile:
         """The job that these wildcards name."""
         task = self._task(stem_of(folder))
         if task is None:
             raise InputError(
                 f"the config changed during the run, and no longer has {folder}; run again"
             )
-        return self.cache.pack(task if task.folder == folder else task.stored_in(folder), seeds)
+        return self.curves.file(task if task.folder == folder else task.stored_in(folder), seeds)
+
+    def computed_files(self, name: str) -> list[Path]:
+        study = self.studies[name]
+        return list(dict.fromkeys(study.computed_file(job.key) for job in study.computations))
+
+    def computation(self, key: str) -> Computation:
+        """The job that this wildcard names."""
+        if key not in self._computations:
+            for study in self.studies.values():
+                with contextlib.suppress(InputError):  # as in `_task`
+                    self._computations |= {job.key: job for job in study.computations}
+        if key not in self._computations:
+            raise InputError(
+                f"the config changed during the run, and no longer has {key}; run again"
+            )
+        return self._computations[key]
+
+    def cached_files(self, name: str) -> set[Path]:
+        """All that a study needs of the cache."""
+        curves = (Path(file.path) for files in self.curve_files(name) for file in files)
+        return {*curves, *self.computed_files(name)}
+
+    def stored_files(self) -> list[Path]:
+        """All that the cache holds, for any config."""
+        computed = computed_folder(self.config.results).glob("*/*.parquet")
+        return self.curves.files() + sorted(
+            p for p in computed if re.fullmatch(KEY_PATTERN, p.stem)
+        )
+
+    def unused_files(self) -> list[Path]:
+        """Cached files of no study that is enabled, or that has been run with this config."""
+        in_use = [
+            name
+            for name, study in self.studies.items()
+            if study.enabled or records.same_settings(self.records[name])
+        ]
+        used = {path for name in in_use for path in self.cached_files(name)}
+        return [path for path in self.stored_files() if path not in used]
 
     def folders(self) -> set[Path]:
         """Every folder that a run may write to."""
         outputs = (s.folder / name for s in self.studies.values() for name in s.outputs)
-        return {self.run_stamp.parent, *self.cache.folders(), *(path.parent for path in outputs)}
-
-    def unused_files(self) -> list[Path]:
-        """Cached curves of no study that is enabled, or that has been run with this config."""
-        in_use = [
-            name
-            for name, study in self.studies.items()
-            if study.enabled or stamps.same_settings(self.stamps[name])
-        ]
-        used = {Path(pack.path) for name in in_use for packs in self.packs(name) for pack in packs}
-        return [path for path in self.cache.files() if path not in used]
+        cached = [*self.curves.root.glob("*/*"), *computed_folder(self.config.results).glob("*")]
+        return {self.run_record.parent, *cached, *(path.parent for path in outputs)}
 
     def _task(self, stem: str) -> Task | None:
         """Looks through the studies only as far as needed: checking a large one takes a while."""

@@ -6,7 +6,6 @@ import json
 import re
 import sys
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -51,7 +50,8 @@ class ReportText:
             f'<div class="outcome"><div>{"".join(map(_outcome, studies))}</div>{first}</div>',
         ]
         for study, figure in zip(studies, figures, strict=True):
-            shown = [*map(markdown_as_html, _texts(study, *study.report_tables))]
+            markdown = [name for name in study.tables if name.endswith(".md")]
+            shown = [*map(markdown_as_html, _texts(study, *markdown))]
             shown += [figure] if figure not in ("", first) else []
             parts += [f"<h2>Results: {_title(study)}</h2>", *shown] if shown else []
         for study, record in records:
@@ -67,7 +67,7 @@ def _records(plan: Plan) -> list[tuple[Study, dict[str, Any]]]:
     """The studies that have been run with this config, each with its settings and versions."""
     records = []
     for name, study in plan.studies.items():
-        if found := same_settings(plan.stamps[name]):
+        if found := same_settings(plan.records[name]):
             records.append((study, json.loads(found[0].read_bytes())))
         elif study.enabled and study.has_outputs():
             sys.exit(f"qddlab: {study.folder} is from another config; run snakemake first")
@@ -79,23 +79,23 @@ def _title(study: Study) -> str:
 
 
 def _texts(study: Study, *names: str) -> list[str]:
-    paths = [study.folder / name for name in names]
+    paths = [study.folder / "tables" / name for name in names]
     return [path.read_text("utf-8") for path in paths if path.exists()]
 
 
 def _outcome(study: Study) -> str:
-    summary = "".join(_texts(study, "tables/summary.txt")) or "See its results below."
+    summary = "".join(_texts(study, "summary.txt")) or "See its results below."
     lines = "<br>\n".join(map(html.escape, summary.splitlines()))
     folder = html.escape(str(study.folder))
     return f"<p><strong>{_title(study)}</strong> (in {folder})<br>\n{lines}</p>"
 
 
 def _figure(study: Study) -> str:
-    path = Path(study.folder, f"figures/{study.report_figure}.png")
-    if not (study.report_figure and path.exists()):
+    paths = [study.folder / "figures" / f"{name}.png" for name in study.figures[:1]]
+    if not (paths and paths[0].exists()):
         return ""
-    data = base64.encodebytes(path.read_bytes()).decode()
-    return f'<img alt="{_title(study)}: {study.report_figure}" src="data:image/png;base64,{data}">'
+    data = base64.encodebytes(paths[0].read_bytes()).decode()
+    return f'<img alt="{_title(study)}: {paths[0].stem}" src="data:image/png;base64,{data}">'
 
 
 def _yaml(values: dict[str, Any]) -> str:

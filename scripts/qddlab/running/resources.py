@@ -5,7 +5,7 @@ Both are several times what one core without the compiled kernel needs, and doub
 
 import math
 
-from qddlab.cache.curve_files import Pack
+from qddlab.cache.curve_files import CurveFile
 from qddlab.cache.tasks import Task
 
 # Snakemake and the libraries, before any work.
@@ -15,19 +15,19 @@ _MB_STEP = 100
 _SECONDS_PER_MULTIPLY_ADD = 1.5e-9
 
 
-def memory_mb(pack: Pack, attempt: int) -> int:
-    task, n = pack.task, pack.task.setting.bath.dimension
+def memory_mb(file: CurveFile, attempt: int) -> int:
+    task, n = file.task, file.task.setting.bath.dimension
     matrices = 150 + 6 * task.sequence.highest_uhrig_order
     needed = matrices * 16 * n**2 * _limbs(task, min(task.setting.grid)) / 2**20
     return _MB_STEP * math.ceil((_BASE_MB + 1.5 * needed) / _MB_STEP) << (attempt - 1)
 
 
-def runtime_minutes(pack: Pack, attempt: int) -> int:
-    task = pack.task
+def runtime_minutes(file: CurveFile, attempt: int) -> int:
+    task = file.task
     products = 40 + task.sequence.interval_count * (60 if task.setting.pulses.is_random else 2)
     size = max(task.setting.bath.dimension, 24) ** 3
     limb_products = sum(_limbs(task, point) ** 2 / 2 for point in task.setting.grid)
-    seconds = len(pack.seeds) * products * limb_products * size * _SECONDS_PER_MULTIPLY_ADD
+    seconds = len(file.seeds) * products * limb_products * size * _SECONDS_PER_MULTIPLY_ADD
     return math.ceil(_BASE_MINUTES + seconds / 60) << (attempt - 1)
 
 

@@ -10,11 +10,11 @@ from typing import IO, Any, ParamSpec, TypeVar
 from snakemake.logging import logger
 from snakemake_interface_common.exceptions import WorkflowError
 
+from qddlab.cache.folder import lock
 from qddlab.cache.simulator import Simulator
 from qddlab.errors import InputError
 from qddlab.files import remove_partial_files
-from qddlab.running import progress, slurm_arrays, snakemake_hooks
-from qddlab.running import records as stamps
+from qddlab.running import progress, records, slurm_arrays, snakemake_hooks
 from qddlab.running.plan import Plan
 from qddlab.workers import WorkerLost, Workers
 
@@ -56,7 +56,7 @@ class Session:
         folder = plan.config.results.resolve()
         if folder not in sessions:
             sessions[folder] = cls(workflow, plan)
-        if sessions[folder].plan.run_stamp != plan.run_stamp:
+        if sessions[folder].plan.run_record != plan.run_record:
             raise InputError(
                 f"two modules with different configs write to {plan.config.results}; "
                 "give each its own `results`"
@@ -68,7 +68,7 @@ class Session:
             slurm_arrays.mend_array_task(self._workflow)
             return
         # Snakemake takes an existing target for current even if a file upstream is missing.
-        missing = [path for path in self.plan.stamps.values() if not path.exists()]
+        missing = [path for path in self.plan.records.values() if not path.exists()]
         self._workflow.dag.forcefiles.update(map(str, missing))
         snakemake_hooks.around_jobs(self._workflow, self.start, self.finish)
 
@@ -78,13 +78,13 @@ class Session:
         if self._lock:
             return
         workflow, plan = self._workflow, self.plan
-        self._lock = stamps.lock(plan.config.results)
+        self._lock = lock(plan.config.results)
         jobs = list(workflow.dag.needrun_jobs())
         outputs = {str(file) for job in jobs for file in job.output}
         if workflow.touch:
             self._vouch_for(outputs)
             return
-        stamps.remove_outdated(plan.config.results, {plan.run_stamp, *plan.stamps.values()})
+        records.remove_outdated(plan.config.results, {plan.run_record, *plan.records.values()})
         for folder in plan.folders():
             remove_partial_files(folder)
         summaries = (study.folder / "tables/summary.txt" for study in plan.studies.values())
@@ -111,9 +111,9 @@ class Session:
         limits, is_local = self._workflow.resource_settings, self._workflow.local_exec
         self.workers = Workers((limits.cores if is_local else limits.local_cores) or 1)
         # Known by their output, since a module's rules may be renamed.
-        cache = f"{self.plan.cache.root}/"
+        cache = f"{self.plan.curves.root}/"
         expected = [
-            self.plan.pack(job.wildcards.task, job.wildcards.seeds)
+            self.plan.curve_file(job.wildcards.task, job.wildcards.seeds)
             for job in jobs
             if is_local and any(file.startswith(cache) for file in job.output)
         ]
@@ -121,14 +121,14 @@ class Session:
 
     def _vouch_for(self, outputs: set[str]) -> None:
         """`--touch` may mark as current what this config made, by any version of the source."""
-        touched = {name: path for name, path in self.plan.stamps.items() if str(path) in outputs}
-        for name, stamp in touched.items():
+        touched = {name: path for name, path in self.plan.records.items() if str(path) in outputs}
+        for name, record in touched.items():
             study = self.plan.studies[name]
-            if study.has_outputs() and not stamps.same_settings(stamp):
+            if study.has_outputs() and not records.same_settings(record):
                 raise InputError(
                     f"{study.folder} was made with another config, and --touch would pass it off "
                     "as this one's; run without --touch, which reuses every cached curve that fits"
                 )
-        for stamp in touched.values():
-            for earlier in stamps.same_settings(stamp):
-                earlier.replace(stamp)
+        for record in touched.values():
+            for earlier in records.same_settings(record):
+                earlier.replace(record)

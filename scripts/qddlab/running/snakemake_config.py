@@ -13,20 +13,21 @@ from snakemake.cli import parse_config
 from snakemake.logging import logger
 
 from qddlab.config.layers import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
-from qddlab.config.sections import Config
+from qddlab.config.sections import SharedConfig
 from qddlab.errors import InputError
+from qddlab.studies.registry import Config
 
 #: The key of Snakemake's config from which the report takes its text.
 REPORT_KEY = "report_text"
 
 
-def workflow_config(workflow: Any) -> Config:
+def workflow_config(workflow: Any) -> SharedConfig:
     """The checked config of the Snakefile that Snakemake is reading."""
     project = _project_folder(workflow)
     _restore_repeated_options(workflow)
     if workflow.modifier.is_main_snakefile():
         layers = [*_project_layer(workflow, project), *_directive_layers(workflow)]
-        return merge_layers([*layers, *_command_line_layers(workflow)], project)
+        return merge_layers(Config, [*layers, *_command_line_layers(workflow)], project)
 
     # In a module, the working folder and the command line belong to the importing workflow.
     layers = [read_layer(project / DEFAULT_FILE)] if (project / DEFAULT_FILE).exists() else []
@@ -34,7 +35,7 @@ def workflow_config(workflow: Any) -> Config:
         layers.append({key: value for key, value in workflow.config.items() if key != REPORT_KEY})
     else:
         layers += map(_our_keys, _command_line_layers(workflow))
-    config = merge_layers(layers, project)
+    config = merge_layers(Config, layers, project)
     results = f"{config.results}/"
     if (moved := workflow.modifier.path_modifier.replace_prefix(results)) != results:
         raise InputError(

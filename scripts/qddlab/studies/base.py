@@ -1,7 +1,7 @@
-"""A study is one target of the workflow: the curves it needs, and the files it publishes."""
+"""A study is one target of the workflow: what it computes, and the files that it publishes."""
 
 import math
-from abc import ABC, abstractmethod
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,14 +9,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+import pandas as pd
+
 from qddlab import limits
+from qddlab.analysis.fits import FitRule
+from qddlab.cache.computations import Computation, computed_folder
 from qddlab.cache.fingerprint import engine_fingerprint
 from qddlab.cache.tasks import FileBath, RandomBath, Setting, Task
-from qddlab.config.sections import Config
+from qddlab.config.sections import Section, SharedConfig
 from qddlab.engine.experiment import check_qubits, check_timing
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.families import qdd
+from qddlab.sequences.notation import parse_sequence
+from qddlab.sequences.sequence import Sequence
+
+# The file in `mine.csv`, `mine.csv*4`, `literal(mine.csv)` or `literal:mine.csv`.
+_FILE_NAME = re.compile(r"(?<=^literal\()[^*]+(?=\))|(?<=^literal:)[^*]+|^(?!literal[(:])[^*]+")
+
+#: The contents of the files in a study's `tables/` folder, by file name.
+Tables = dict[str, str | pd.DataFrame]
 
 
 class Run(NamedTuple):
@@ -38,16 +50,31 @@ def about(key: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Study(ABC):
-    """A target. Subclasses say what is theirs; the results go to a folder of the study's name."""
+class Study:
+    """A subclass names its files, lists its jobs, and has a method for each table or figure rule.
 
-    name: str
-    config: Config
+    Such a method gets the rule's inputs as DataFrames of the same names. It imports what it needs
+    of `qddlab.figures` itself, since a cluster job should not wait for Matplotlib.
+    """
+
+    config: SharedConfig
     bath: RandomBath | FileBath
 
-    #: The Markdown tables and the one figure that the report's first page shows.
-    report_tables: ClassVar[tuple[str, ...]] = ()
-    report_figure: ClassVar[str] = ""
+    #: Of its target, its config section, its rule file and its folder.
+    name: ClassVar[str]
+    #: The keys of its config section, if it has one.
+    section_type: ClassVar[type[Section] | None] = None
+    #: What it publishes. The report opens on `summary.txt`, the Markdown and the first figure.
+    data: ClassVar[tuple[str, ...]] = ("curves.parquet",)
+    tables: ClassVar[tuple[str, ...]] = ()
+    figures: ClassVar[tuple[str, ...]] = ()
+    #: A study whose cache files serve this one too, and so are planned first.
+    reuses: ClassVar[str | None] = None
+
+    @property
+    def section(self) -> Any:
+        """Its own part of the config."""
+        return getattr(self.config, self.name)
 
     @property
     def folder(self) -> Path:
@@ -56,26 +83,30 @@ class Study(ABC):
     @property
     def enabled(self) -> bool:
         """Whether plain `snakemake` makes it."""
-        return bool(getattr(self.config, self.name).enabled)
+        return bool(self.section.enabled)
 
     @property
-    @abstractmethod
     def outputs(self) -> list[str]:
-        """Every file that it publishes, relative to its folder."""
+        """Every file of its target, relative to its folder."""
+        tables = [f"tables/{name}" for name in self.tables]
+        return [*self.data, *tables, *figure_files(self.figures)]
 
     @property
     def possible_outputs(self) -> list[str]:
         """Its outputs, and the files that it makes only when they are asked for by name."""
         return self.outputs
 
+    def check_output(self, name: str) -> None:
+        """Refuse a file that a rule's wildcards match, but that this config cannot make."""
+        if name not in self.possible_outputs:
+            raise InputError(f"this config makes no {self.folder / name}; ask for another file")
+
     def has_outputs(self) -> bool:
         return any((self.folder / name).exists() for name in self.possible_outputs)
 
     def own_settings(self) -> dict[str, Any]:
         """What its outputs depend on, beside the bath, the norm, `fit` and `figures`."""
-        return {
-            self.name: getattr(self.config, self.name).model_dump(mode="json", exclude={"enabled"})
-        }
+        return {self.name: self.section.model_dump(mode="json", exclude={"enabled"})}
 
     def settings(self) -> dict[str, Any]:
         shared = self.config.model_dump(mode="json", include={"norm", "fit", "figures"})
@@ -87,16 +118,50 @@ class Study(ABC):
         }
 
     def make_runs(self) -> list[Run]:
+        """The curves that it needs of the rule `simulate`."""
+        return []
+
+    def make_computations(self) -> list[Computation]:
+        """The other cached tables that it needs."""
         return []
 
     @cached_property
     def runs(self) -> list[Run]:
-        """The curves that it needs, all checked."""
-        with about(self.name if self.name != "paper" else "grid"):
+        """Those of `make_runs`, all checked."""
+        with about(self.name if hasattr(self.config, self.name) else "grid"):
             runs = self.make_runs()
             for run in runs:
                 _check(run.task)
         return runs
+
+    @cached_property
+    def computations(self) -> list[Computation]:
+        with about(self.name):
+            return self.make_computations()
+
+    def computed_file(self, key: str) -> Path:
+        return computed_folder(self.config.results) / self.name / f"{key}.parquet"
+
+    @property
+    def fit_rule(self) -> FitRule:
+        return FitRule(**self.config.fit.model_dump())
+
+    @property
+    def has_ideal_pulses(self) -> bool:
+        return not self.config.pulses.as_model().imperfections
+
+    def named_sequences(self, texts: dict[str, str]) -> dict[str, Sequence]:
+        """Those under its section's key `sequences`. A file may also lie beside the Snakefile."""
+        sequences = {}
+        for name, text in texts.items():
+            with about(f"{self.name}.sequences.{name}"):
+                located = _FILE_NAME.sub(lambda file: self._located(file[0]), text.strip())
+                sequences[name] = parse_sequence(located)
+        return sequences
+
+    def _located(self, file: str) -> str:
+        found = self.config.locate(Path(file.strip()))
+        return str(found) if found.is_absolute() else file
 
     def setting(self, grid: tuple[float, ...], pulses: PulseModel | None = None) -> Setting:
         return Setting(self.bath, grid, self.config.norm, pulses or self.config.pulses.as_model())
@@ -116,6 +181,10 @@ class Study(ABC):
             )
             for cell in cells
         ]
+
+
+def figure_files(names: Iterable[str]) -> list[str]:
+    return [f"figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png")]
 
 
 def _check(task: Task) -> None:

@@ -5,7 +5,7 @@ import yaml
 
 from helpers import DATA, ROOT
 from qddlab import InputError
-from qddlab.config.layers import parse_overrides
+from qddlab.config.layers import merge_layers, parse_overrides
 from qddlab.running.plan import Plan
 from qddlab.studies.registry import Config, load_config
 
@@ -73,6 +73,14 @@ def test_fractional_steps_and_overrides(plan):
 def test_a_folder_is_named_as_typed(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert str(load_config([], *parse_overrides([f"results={name}"])).results) == name
+
+
+def test_sequence_files_are_found_beside_the_snakefile(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    texts = ["config/mine.csv", "config/mine.csv * 2", "literal(config/mine.csv)", "cpmg*3"]
+    config = merge_layers(Config, [{"compare": {"sequences": texts}}], ROOT)
+    sequences = Plan(config).studies["compare"].sequences.values()
+    assert [sequence.pulse_count for sequence in sequences] == [8, 16, 8, 6]
 
 
 def test_a_folder_that_arrives_as_a_number_is_refused(plan):

@@ -1,5 +1,6 @@
 """What decides the numbers of a curve, its identity in the cache, and computing it."""
 
+import warnings
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -9,7 +10,7 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.cache.fingerprint import digest, engine_fingerprint
 from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
-from qddlab.errors import InputError
+from qddlab.errors import InputError, Notice
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.sequences.sequence import Sequence
@@ -67,7 +68,9 @@ class FileBath:
         return {"bath file": True}
 
     def build(self, seed: int) -> Bath:
-        bath = Bath.load(self.path)
+        # Any notice about the file was given when the config was checked.
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            bath = Bath.load(self.path)
         if bath.key != self.content:
             raise InputError(f"the bath file {self.path} changed during the run; run again")
         return bath

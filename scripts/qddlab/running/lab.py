@@ -8,6 +8,7 @@ from typing import Any
 from qddlab.cache.computations import Computation
 from qddlab.cache.curve_files import CurveFile
 from qddlab.config.template import template_root
+from qddlab.errors import warnings_as_lines
 from qddlab.files import write_file
 from qddlab.running import publish, records, resources
 from qddlab.running.collect import collect
@@ -26,7 +27,8 @@ class Lab:
 
     @without_traceback
     def __init__(self, workflow: Any) -> None:
-        self._session = Session.of(workflow, Plan(workflow_config(workflow)))
+        with warnings_as_lines():
+            self._session = Session.of(workflow, Plan(workflow_config(workflow)))
         self._plan = self._session.plan
         self.config = self._plan.config
         self.studies = self._plan.studies

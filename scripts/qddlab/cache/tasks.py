@@ -8,7 +8,7 @@ from typing import Any
 
 from qddlab.arithmetic.limbs import Floats
 from qddlab.cache.fingerprint import digest, engine_fingerprint
-from qddlab.engine.curves import Request, simulate
+from qddlab.engine.curves import Request, shared_part, simulate
 from qddlab.engine.experiment import Experiment
 from qddlab.errors import InputError, Notice
 from qddlab.models.bath import Bath
@@ -152,7 +152,7 @@ class Task:
     @property
     def group(self) -> tuple[str, Sequence]:
         """Tasks of one group have the same inner block, and are quicker together."""
-        return self.setting_key, self.sequence.steps[0].inner or self.sequence
+        return self.setting_key, shared_part(self.sequence)
 
     def description(self) -> dict[str, Any]:
         sequence = {"sequence": self.sequence.name, "sequence_sha256": self.sequence.key}

@@ -32,6 +32,7 @@ def run(*command, cwd):
 @pytest.mark.parametrize("source", ["wheel without a compiler", "git"])
 def test_init_and_run(tmp_path, source, monkeypatch):
     copy, work, bin_folder = tmp_path / "source", tmp_path / "my work", tmp_path / "venv" / "bin"
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     copy.mkdir()
     work.mkdir()
     run("cp", "-r", *TRACKED, "pyproject.toml", "hatch_build.py", copy, cwd=ROOT)

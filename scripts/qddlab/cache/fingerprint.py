@@ -82,6 +82,11 @@ def _irregular() -> Sequence:
     return Sequence.from_intervals(rows)
 
 
+def _rotations() -> Sequence:
+    """Pulses of other angles and phases than those of X, Y and Z."""
+    return Sequence.from_intervals([(2, "Y90"), (3, "X@30"), (1, "Z45-"), (4, "X120@200"), (2, "")])
+
+
 def _on_qubits(count: int) -> Sequence:
     return nudd([(1, "ZIY"[:count]), (2, "XYI"[:count]), (1, "IXZ"[:count])])
 
@@ -112,6 +117,19 @@ PROBES = [
     Probe(("tilt_noise",), -12.67832847, lambda: _errors(_irregular(), tilt_noise=0.02)),
     Probe(("width",), -15.79547362, lambda: _errors(_irregular(), width=0.1)),
     Probe(("clock",), -15.52605707, lambda: _errors(_irregular(), clock=0.13)),
+    Probe(("detuning",), -15.33291912, lambda: _errors(_irregular(), detuning=0.004)),
+    Probe(
+        ("detuning", "width"),
+        -15.47880447,
+        lambda: _errors(_irregular(), detuning=0.004, width=0.1),
+    ),
+    Probe(("any rotation",), -11.50550372, lambda: _errors(_rotations())),
+    Probe(
+        ("any rotation", "real pulses"),
+        -10.04109098,
+        lambda: _errors(_rotations(), flip_error=0.01, tilt=0.02),
+    ),
+    Probe(("any rotation", "width"), -11.46799777, lambda: _errors(_rotations(), width=0.1)),
     Probe(("width", "tilt"), -11.66909180, lambda: _errors(_irregular(), width=0.1, tilt=0.02)),
     Probe(
         ("several qubits",), -148.91954124, lambda: _errors(_on_qubits(2), _spins(system_qubits=2))

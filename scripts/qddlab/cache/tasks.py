@@ -113,18 +113,19 @@ class Task:
     @property
     def features(self) -> frozenset[str]:
         """The parts of the engine that it uses, by the names that the fingerprint's probes have."""
-        bath, imperfections = self.setting.bath, self.setting.pulses.imperfections
+        bath, pulses = self.setting.bath, self.setting.pulses
         present = bath.features() | {
             "static bath": bath.beta == 0,
             "several qubits": bath.system_qubits > 1,
             "three qubits": bath.system_qubits > 2,
-            "ideal pulses": not imperfections,
-            "real pulses": bool(imperfections),
+            "ideal pulses": pulses.has_ideal_pulses,
+            "real pulses": not pulses.has_ideal_pulses,
             "any sequence": self.cell is None,
+            "any rotation": not self.sequence.is_pauli,
             "repeats": self.sequence.repeats > 1,
         }
         names = [name for name, is_present in present.items() if is_present]
-        return frozenset([*names, *imperfections, self.setting.norm])
+        return frozenset([*names, *pulses.imperfections, self.setting.norm])
 
     @cached_property
     def engine(self) -> str:

@@ -21,12 +21,13 @@ grid:
 norm: frobenius  # of the single-axis errors: frobenius or trace
 
 pulses:  # all zero: the paper's ideal pulses. Times are in the unit of 1/J, like τ.
-  flip_error: 0  # ε: every pulse turns by π(1 + ε)
+  flip_error: 0  # ε: every pulse turns by its angle times 1 + ε
   tilt: 0  # radians by which every axis is off: X towards Y, Y towards Z, Z towards X
   flip_noise: 0  # standard deviation of a further ε, drawn for each pulse from the seed
   tilt_noise: 0  # the same for the tilt
   width: 0  # duration of a pulse; intervals run from centre to centre
   clock: 0  # pulse times are rounded to a multiple of this
+  detuning: 0  # δ: δσz/2 acts at all times, pulses included; in the unit of J
 
 intermediate:  # errors part-way through QDD, for ideal pulses
   log10_Jtau: -4  # the τ at which they are taken
@@ -69,3 +70,8 @@ robustness:  # `snakemake robustness`: QDD as one imperfection grows
   N1: {min: 1, max: 8}  # inner orders
   N2: {min: 1, max: 8}  # outer orders
   seeds: 3  # as bath.seeds
+
+terms:  # `snakemake terms`: the exact error terms of the catalogue, and of QDD
+  enabled: false  # make it with plain `snakemake` too
+  max_degree: 10  # total degree at which the search stops
+  max_order: 8  # largest N1 and N2

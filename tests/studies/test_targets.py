@@ -119,3 +119,22 @@ def test_a_bad_config_stops_before_any_job(project, arguments, message):
     assert project.snakemake(*arguments, fails=True) == 0
     assert message in project.log and "File " not in project.log
     assert not project.results.exists()
+
+
+def test_a_sweep_of_the_detuning(project):
+    sweep = {"imperfection": "detuning", "sizes": [0, 1e-3], "N1": 2, "N2": 2, "seeds": 1}
+    project.configure(robustness=sweep)
+    project.snakemake("robustness")
+    pulses, bath = qddlab.PulseModel(detuning=1e-3), qddlab.Bath.random(0, qubits=2)
+    curve = qddlab.error_curve(qddlab.qdd(2, 2), bath, [-3], pulses=pulses)
+    assert_digits(project.table("robustness/tables/distance.csv").log10_D[1], curve.log10_D[0])
+
+
+def test_the_terms_of_the_catalogue_and_of_qdd(project):
+    project.configure(terms={"max_degree": 3, "max_order": 2})
+    project.snakemake("terms")
+    terms = project.table("terms/tables/terms.csv")
+    assert list(terms.query("sequence == 'ur(6)' and measure == 'D'").term) == ["Jτ", "ε³"]
+    assert terms.query("table == 'qdd'").sequence.nunique() == 4
+    page = (project.results / "terms/tables/catalogue.md").read_text()
+    assert "| xy4 | 4 | Jβτ² + J²τ² | ε² + εJτ + Jw | – |" in page and "degree 3" in page

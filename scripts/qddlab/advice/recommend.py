@@ -1,29 +1,22 @@
 """Which sequence stores a qubit best for a given time, on given hardware."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
 
+from qddlab.advice.candidates import counts, cycles
 from qddlab.advice.question import Question
 from qddlab.engine.curves import distance
 from qddlab.errors import whole_number
-from qddlab.models import timeline
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.progress import progress_bar
-from qddlab.sequences import families
 from qddlab.sequences.sequence import Sequence
 from qddlab.tables.averages import seed_mean
 from qddlab.workers import Workers, result_of
-
-# A cycle that fits but for the rounding of doubles does fit.
-_SLACK = 1 + 1e-12
-# Counts of cycles that are tried fall by this factor.
-_LADDER = 3
 
 
 def recommend(
@@ -53,25 +46,6 @@ def recommend(
     return ranking(assessed)
 
 
-def cycles(question: Question) -> list[Sequence]:
-    """One cycle of every candidate that fits, doing nothing first."""
-    orders = range(1, question.max_order + 1)
-    found = [families.free(), families.xy4(), families.xy8()]
-    found += [families.cpmg(axis) for axis in "XYZ"]
-    # UDD of order 2 is CPMG.
-    found += [
-        families.udd(n, axis)
-        for n in range(1, 2 * question.max_order + 1)
-        for axis in "XYZ"
-        if n != 2
-    ]
-    found += [families.cdd(level) for level in range(1, 5)]
-    found += [
-        families.qdd(*n, *axes) for n in product(orders, orders) for axes in permutations("ZXY", 2)
-    ]
-    return [cycle for cycle in found if _most_cycles(question, cycle)]
-
-
 def assess(question: Question, cycle: Sequence) -> pd.DataFrame:
     """D on every bath, for the count of cycles that fills the storage time best on the first."""
 
@@ -81,7 +55,7 @@ def assess(question: Question, cycle: Sequence) -> pd.DataFrame:
             sequence, bath, math.log10(bath.J * tau), replace(question.pulses, seed=index)
         )
 
-    first = {count: log10_distance(cycle.repeated(count), 0) for count in _counts(question, cycle)}
+    first = {count: log10_distance(cycle.repeated(count), 0) for count in counts(question, cycle)}
     count = min(first, key=lambda count: (first[count], count))
     best = cycle.repeated(count)
     others = [log10_distance(best, index) for index in range(1, len(question.baths))]
@@ -98,24 +72,3 @@ def ranking(assessed: list[pd.DataFrame]) -> pd.DataFrame:
     table = table.sort_values(["log10_D", "pulses", "sequence"], ignore_index=True)
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table
-
-
-def _most_cycles(question: Question, cycle: Sequence) -> int:
-    if not cycle.pulse_count:
-        return 1
-
-    def fitting(sequence: Sequence) -> int:
-        tau = max(question.shortest_interval, timeline.shortest_tau(sequence, question.pulses))
-        return int(question.storage_time * _SLACK / (tau * cycle.duration))
-
-    # Where one cycle meets the next, pulses may need more room than within a cycle.
-    most = max(fitting(cycle.repeated(2)), min(1, fitting(cycle)))
-    return min(most, question.pulse_budget // cycle.pulse_count)
-
-
-def _counts(question: Question, cycle: Sequence) -> Iterator[int]:
-    """With imperfect pulses fewer cycles can be better than the most that fit."""
-    count = _most_cycles(question, cycle)
-    while count:
-        yield count
-        count //= _LADDER

@@ -76,6 +76,7 @@ class PulsesSection(Section):
     tilt_noise: Annotated[float, between(*IMPERFECTIONS["tilt_noise"])] = 0.0
     width: Annotated[float, between(*IMPERFECTIONS["width"])] = 0.0
     clock: Annotated[float, between(*IMPERFECTIONS["clock"])] = 0.0
+    detuning: Annotated[float, between(*IMPERFECTIONS["detuning"])] = 0.0
 
     def as_model(self) -> PulseModel:
         return PulseModel(**self.model_dump())

@@ -16,11 +16,12 @@ _MOST_ANNOTATED = 24
 _MARK = "#E8202A"
 _SYMBOLS = {
     "flip_error": r"\epsilon",
-    "tilt": r"\delta",
+    "tilt": r"\theta",
     "flip_noise": r"\sigma_\epsilon",
-    "tilt_noise": r"\sigma_\delta",
+    "tilt_noise": r"\sigma_\theta",
     "width": "w",
     "clock": "dt",
+    "detuning": r"\delta",
 }
 
 

@@ -20,8 +20,9 @@ from qddlab.studies.extended import Extended
 from qddlab.studies.nudd import Nudd
 from qddlab.studies.paper import Paper
 from qddlab.studies.robustness import Robustness
+from qddlab.studies.terms import Terms
 
-STUDIES: list[type[Study]] = [Paper, Extended, Exact, Nudd, Compare, Robustness]
+STUDIES: list[type[Study]] = [Paper, Extended, Exact, Nudd, Compare, Robustness, Terms]
 
 _SECTIONS: dict[str, Any] = {
     study.name: (study.section_type, default({})) for study in STUDIES if study.section_type

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 class RobustnessSection(Section):
     enabled: bool = False
     imperfection: Annotated[
-        Literal["flip_error", "tilt", "flip_noise", "tilt_noise", "width", "clock"], Lowercase
+        Literal["flip_error", "tilt", "flip_noise", "tilt_noise", "width", "clock", "detuning"],
+        Lowercase,
     ] = "flip_error"
     sizes: Annotated[
         tuple[float, ...], BeforeValidator(lambda value: real_numbers(value, -1e100, 1e100, 30))

@@ -38,8 +38,11 @@ def markdown_escape(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~!#])", r"\\\1", " ".join(text.split()))
 
 
-def markdown_table(rows: list[list[str]]) -> str:
-    """The first row is the header. Columns line up in plain text too."""
+def markdown_table(rows: list[list[str]], aligned: bool = True) -> str:
+    """The first row is the header. `aligned` columns are set right, and line up in plain text."""
+    if not aligned:
+        rule = ["---"] * len(rows[0])
+        return "".join(f"| {' | '.join(row)} |\n" for row in [rows[0], rule, *rows[1:]])
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     lines = [[cell.rjust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
     lines.insert(1, ["-" * (width - 1) + ":" for width in widths])

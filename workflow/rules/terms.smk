@@ -1,0 +1,27 @@
+rule terms:
+    """The exact error terms of the catalogue, and of QDD up to terms.max_order."""
+    input:
+        lambda _: lab.targets("terms"),
+
+
+rule find_terms:
+    """The leading terms of one sequence's errors, in the cache."""
+    output:
+        lab.computed_pattern("terms"),
+    resources:
+        mem_mb=lambda wildcards, attempt: lab.memory_mb(wildcards, attempt),
+        runtime=lambda wildcards, attempt: lab.runtime_minutes(wildcards, attempt),
+    run:
+        lab.compute(wildcards, output)
+
+
+rule tabulate_terms:
+    """Every term in one table, and the formulas for D as Markdown and LaTeX."""
+    input:
+        settings=lab.settings("terms"),
+        terms=lambda _: lab.computed_files("terms"),
+    output:
+        tables("terms"),
+    localrule: True
+    run:
+        lab.tabulate(lab.studies["terms"].tabulate, input, output)

@@ -39,3 +39,9 @@ def rows_of(intervals, pulses):
     """Rows for the literal check; `pulses` has a word for each interval, with + between pulses."""
     words = [word.split("+") if word != "." else [] for word in pulses.split()]
     return list(zip(intervals, words, strict=True))
+
+
+def stored_noise(row):
+    """The noise of a row of noise_values.csv."""
+    kind, _, arguments = row.spectrum_z.rstrip(")").partition("(")
+    return qddlab.Noise(z=getattr(qddlab.Spectrum, kind)(*map(float, arguments.split(","))))

@@ -21,4 +21,6 @@ LARGEST_SEED = 2**63 - 1
 PULSE_BUDGET = 100_000  # of a recommendation
 JOBS = 500_000
 CURVE_ROWS = 50_000_000
+QUADRATURE_NODES = 10**8  # for one exact infidelity
+WAVE_STEPS = 10**8  # time steps times waves, in one history of a power law or a measured spectrum
 TEXT_BYTES = 64 * 2**20

@@ -76,6 +76,68 @@ def positive_time(name: str, value: object) -> float:
     return real_number(name, seconds(value) if isinstance(value, str) else value, 1e-100, 1e100)
 
 
+def times_between(low: float, high: float, count: int) -> list[float]:
+    """In equal ratios, and rounded so that they are the same on every processor."""
+    return [float(f"{low * (high / low) ** (k / max(count - 1, 1)):.12g}") for k in range(count)]
+
+
+def density_unit(unit: str, two_sided: bool = False) -> tuple[float, int]:
+    """The factor and the power that turn a number in this unit into the two-sided S(ω) in rad²/s.
+
+    >>> density_unit("Hz^2/Hz") == (2 * math.pi**2, 1), density_unit("(rad/s)/√Hz")
+    (True, (0.5, 2))
+    """
+    plain = re.sub(r"[\s$^*{}\\]", "", unicodedata.normalize("NFKC", unit))
+    plain = re.sub(r"\(([a-zA-Z]*rad/s)\)", r"\1", plain).replace("rad2/s2", "rad/s2")
+    sides = 1 if two_sided else 2
+    if plain == "rad2/s" and two_sided:
+        return 1.0, 1
+    rate = r"[mkKMGg]?(?:(?i:hz)|rad/s)"
+    squared = re.fullmatch(rf"({rate})2/({rate})", plain)
+    if match := squared or re.fullmatch(rf"({rate})/(?:√|sqrt|rt)\(?({rate})\)?", plain):
+        size, per = (radians_per_second(f"1{part}") for part in match.groups())
+        return size**2 * math.tau / per / sides, 1 if squared else 2
+    raise InputError(
+        f"the noise unit {unit!r} is unknown or could be off by 2π; use Hz^2/Hz, Hz/sqrt(Hz), "
+        "(rad/s)^2/Hz or (rad/s)^2/(rad/s), with any prefixes, for the qubit's frequency. "
+        "Decibels, volts and fields must first be converted to that"
+    )
+
+
+def noise_level(text: str, exponent: float = 0.0) -> float:
+    """The two-sided S at 1 rad/s. In rad^2/s it is that; in other units, one-sided at 1 Hz."""
+    match = re.fullmatch(rf"{_NUMBER}\s*(\S.*)", text.strip())
+    if match is None or re.fullmatch(_NUMBER, text.strip()):
+        raise InputError(
+            f"the level {text!r} needs a number and a unit, as in 50 Hz^2/Hz (one-sided) or "
+            "1000 rad^2/s (two-sided)"
+        )
+    if re.fullmatch(r"rad(\^2|²|\*\*2)/s", match[2]):
+        return float(match[1])
+    factor, power = density_unit(match[2])
+    return math.copysign(float(match[1]) ** power, float(match[1])) * factor * math.tau**exponent
+
+
+def frequency_text(omega: float) -> str:
+    """
+    >>> frequency_text(math.tau * 2500)
+    '2.5 kHz'
+    """
+    hertz = omega / math.tau
+    for prefix in "GMk":
+        if hertz >= 0.9995 * 10.0 ** _PREFIX_EXPONENTS[prefix]:
+            return f"{hertz / 10.0 ** _PREFIX_EXPONENTS[prefix]:.4g} {prefix}Hz"
+    return f"{hertz:.4g} Hz"
+
+
+def rate_text(omega: float) -> str:
+    return f"{omega:.4g} rad/s ({frequency_text(omega)})"
+
+
+def density_text(level: float) -> str:
+    return f"{level:.4g} rad²/s two-sided ({level / (2 * math.pi**2):.4g} Hz²/Hz one-sided)"
+
+
 def time_text(time: float) -> str:
     """
     >>> time_text(2.5e-8)

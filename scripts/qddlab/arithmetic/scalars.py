@@ -1,7 +1,8 @@
 """Real numbers as Python integers in fixed point: `x` stands for x / 2**bits."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 
 import flint
@@ -21,9 +22,15 @@ def scalar_bits(precision: Precision) -> int:
     return -(-(precision.bits + _GUARD_BITS) // 64) * 64
 
 
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    with _ARB_LOCK, flint.ctx.workprec(bits):
+        yield
+
+
 def evaluate(formula: Callable[[], Sequence[flint.arb]], bits: int) -> list[int]:
     """The values of an Arb formula, each below 2**128, in fixed point."""
-    with _ARB_LOCK, flint.ctx.workprec(bits + 192):
+    with working_precision(bits + 192):
         return [int((value.mid() * (1 << bits)).floor().unique_fmpz()) for value in formula()]
 
 

@@ -1,10 +1,9 @@
 """What each column of a sequence table means, and advice for a file that has no usable header."""
 
 import re
-from fractions import Fraction
 
 from qddlab.errors import InputError, note
-from qddlab.formats.spreadsheet import Column, Table
+from qddlab.formats.spreadsheet import Column, Table, is_harmless
 
 _ROLES = {
     "interval": ("interval", "wait", "wait time", "delay", "spacing", "gap", "tau", "τ", "dt"),
@@ -14,8 +13,6 @@ _ROLES = {
     "angle": ("angle", "theta", "θ", "pulse angle", "flip angle", "rotation", "rotation angle"),
     "unit": ("unit", "time unit"),
 }
-_REMARKS = ("note", "comment", "remark", "description", "label", "name")
-_COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
 # Columns that would change what is played, and how to say the same here.
 _UNSUPPORTED = {
     "repeat|repetition|rep|count|cycle|loop": "write the rows out, or repeat the whole with FILE*8",
@@ -46,7 +43,6 @@ def roles(table: Table, source: str) -> dict[str, int]:
     """The index of each column that is used. Any other is harmless, announced or refused."""
     found: dict[str, int] = {}
     for index, column in enumerate(table.columns):
-        cells = [line.cells[index] for line in table.lines]
         if role := role_of(column):
             if role in found:
                 other = table.columns[found[role]].title
@@ -54,7 +50,7 @@ def roles(table: Table, source: str) -> dict[str, int]:
                     f"has two columns for the {role}, {other!r} and {column.title!r}; keep one"
                 )
             found[role] = index
-        elif any(cells) and not _is_harmless(column, cells):
+        elif not is_harmless(table, index):
             for words, cure in _UNSUPPORTED.items():
                 if re.search(rf"\b({words})s?\b", column.name):
                     raise InputError(
@@ -63,16 +59,6 @@ def roles(table: Table, source: str) -> dict[str, int]:
                     )
             note(f"{source}: the column {column.title or index + 1!r} is not used")
     return found
-
-
-def _is_harmless(column: Column, cells: list[str]) -> bool:
-    """Remarks, and row numbers such as pandas writes."""
-    if column.name.removesuffix("s") in _REMARKS:
-        return True
-    if not (column.name in _COUNTERS or column.name.startswith("unnamed")):
-        return False
-    first = Fraction(cells[0]) if cells[0].isdecimal() else -1
-    return first in (0, 1) and cells == [str(first + k) for k in range(len(cells))]
 
 
 def why_no_header(text: str) -> str:

@@ -93,7 +93,7 @@ def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
 
 
 def _typed_rows(table: Table, source: str) -> list[TypedRow]:
-    table = _with_units_row_in_header(table)
+    table = spreadsheet.with_units_row_in_header(table)
     roles = sequence_columns.roles(table, source)
     pulses = _each(table, clean_pulse, [line.cells[roles["pulse"]] for line in table.lines])
     if "interval" in roles:
@@ -119,17 +119,6 @@ def _each(table: Table, convert: Callable[..., Value], *columns: list[str]) -> l
             except InputError as error:
                 raise InputError(f"line {line.number}: {error}") from None
     return [known[cells] for cells in rows]
-
-
-def _with_units_row_in_header(table: Table) -> Table:
-    """Plotting programs put the units on a line of their own."""
-    names = [cell.strip("()[]") for cell in table.lines[0].cells] if table.lines else []
-    if not any(name.lower() in units.TIME_EXPONENTS for name in names) or any(
-        re.search(r"\d", name) for name in names
-    ):
-        return table
-    columns = [c._replace(unit=c.unit or u) for c, u in zip(table.columns, names, strict=True)]
-    return table._replace(columns=columns, lines=table.lines[1:])
 
 
 def _number_and_unit(text: str, what: str) -> tuple[Typed, str]:

@@ -21,7 +21,12 @@ _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}
 # What a spreadsheet shows in place of a number, in any language: #DIV/0!, #N/A, #NV, ####.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\Wa-z]+(/[0A-Z])?[!?]|#N/[AD]|#NV|#{3,}|Err:\d+")
 # A name keeps its bracket, and a number its unit, where only spaces part the columns.
-_SPACED_CELL = re.compile(r"\S+(?: +(?:[(\[].*?[)\]]|(?:[munpμ]?s|deg|rad)(?!\S)))?")
+_SPACED_CELL = re.compile(
+    r"\S+(?: +(?:\((?:[^()]|\([^()]*\))*\)|\[.*?\]|(?:[munpμ]?s|deg|rad)(?!\S)))?"
+)
+_UNIT = re.compile(r"(?i)[munpμ]?s|[mkg]?(hz|rad/s)")
+_REMARKS = ("note", "comment", "remark", "description", "label", "name")
+_COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
 _LARGEST_WORKBOOK_BYTES = 4 * limits.TEXT_BYTES
 
 
@@ -44,6 +49,8 @@ class Table(NamedTuple):
     columns: list[Column]
     lines: list[Line]
     delimiter: str = ""
+    #: The title lines and comments.
+    remarks: tuple[str, ...] = ()
 
     def numbers(self, index: int) -> list[str]:
         """A column's cells with decimal points and ASCII signs."""
@@ -83,15 +90,36 @@ def column(title: str) -> Column:
     (('interval', 'ns'), ('psd', 'Hz^2/Hz'), ('times', 'us'))
     """
     title = title.strip()
+    # The argument in S(f) is no unit.
+    plain = re.sub(r"(?<=\w)\((f|ω|w|omega)\)", "", title)
     parts = re.fullmatch(
         r"[#%\s]*(.*?)\s*(?:/?\s*[(\[](.*)[)\]]|(?:/| in |,)(.*)"
         r"|[_ ]((?i:[munpμ]?s|sec|seconds|[kmg]?hz|rad|radians|deg|degrees|dt)))?",
-        title,
+        plain,
         re.DOTALL,
     )
     assert parts, "every part of the pattern is optional"
     unit = parts[2] or parts[3] or parts[4] or ""
     return Column(title, re.sub(r"[\s_-]+", " ", parts[1].lower()), unit.strip())
+
+
+def with_units_row_in_header(table: Table) -> Table:
+    """Plotting programs put the units on a line of their own, under the names."""
+    names = [cell.strip("[]") for cell in table.lines[0].cells] if table.lines else []
+    names = [re.sub(r"^\(([^()]*)\)$", r"\1", name) for name in names]
+    if not any(map(_UNIT.fullmatch, names)) or any(re.match(r"[-+]?\.?\d", n) for n in names):
+        return table
+    columns = [c._replace(unit=c.unit or u) for c, u in zip(table.columns, names, strict=True)]
+    return table._replace(columns=columns, lines=table.lines[1:])
+
+
+def is_harmless(table: Table, index: int) -> bool:
+    """Whether a column is empty, or holds remarks, or row numbers such as pandas writes."""
+    name, cells = table.columns[index].name, [line.cells[index] for line in table.lines]
+    if not any(cells) or name.removesuffix("s") in _REMARKS:
+        return True
+    counts = [[str(first + k) for k in range(len(cells))] for first in (0, 1)]
+    return (name in _COUNTERS or name.startswith("unnamed")) and cells in counts
 
 
 def check_not_date(text: str) -> None:
@@ -141,6 +169,7 @@ def _under_header(
     rows = []
     for line in filled:
         if _is_comment(line, columns, is_header) or _repeats(line, columns):
+            above.append(line)
             continue
         if any(line.cells[len(columns) :]):
             raise InputError(
@@ -151,7 +180,7 @@ def _under_header(
         rows.append(Line(line.number, (line.cells + [""] * len(columns))[: len(columns)]))
         if len(rows) > limits.INTERVALS:
             raise InputError(f"has more rows than the limit of {limits.INTERVALS:,}")
-    return Table(columns, rows, delimiter)
+    return Table(columns, rows, delimiter, tuple(" ".join(line.cells) for line in above))
 
 
 def _columns(line: Line, delimiter: str) -> list[Column]:

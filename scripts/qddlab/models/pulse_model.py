@@ -8,7 +8,7 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from qddlab import limits
+from qddlab import limits, units
 from qddlab.arithmetic import scalars
 from qddlab.errors import real_number, whole_number
 
@@ -25,6 +25,8 @@ class Pulse(NamedTuple):
 class PulseModel:
     """How real pulses differ from ideal ones. Times are in the unit of τ and of 1/J.
 
+    A time or rate may be text with a unit, such as "4ns" or "100kHz", for seconds and rad/s.
+
     flip_error: every pulse turns by its angle times 1 + flip_error.
     tilt: every axis is off by this angle in radians: X towards Y, Y towards Z, Z towards X.
         At phase φ the axis lies along cos φ times X's tilted axis plus sin φ times Y's.
@@ -32,7 +34,7 @@ class PulseModel:
     width: the duration of a rectangular pulse, centred on its nominal time, with H on throughout.
     clock: pulse times are rounded to a multiple of this; the total duration is kept.
     detuning: δ σ^z / 2 acts on each system qubit at all times. It is in the unit of J.
-    seed: decides the random errors.
+    seed: decides the random errors, and the histories of classical noise.
     """
 
     flip_error: float = 0.0
@@ -46,8 +48,11 @@ class PulseModel:
 
     def __post_init__(self) -> None:
         for name, (low, high) in IMPERFECTIONS.items():
+            size = getattr(self, name)
+            if isinstance(size, str):
+                size = READERS[name](size)
             # Adding zero turns −0.0 into 0.0, so that equal models have equal digests.
-            object.__setattr__(self, name, real_number(name, getattr(self, name), low, high) + 0.0)
+            object.__setattr__(self, name, real_number(name, size, low, high) + 0.0)
         whole_number("the seed", self.seed, 0, limits.LARGEST_SEED)
 
     @property
@@ -84,6 +89,18 @@ IMPERFECTIONS = {
     "width": (0.0, 1e100),
     "clock": (0.0, 1e100),
     "detuning": (-1e100, 1e100),
+}
+
+
+#: How each is read from text.
+READERS = {
+    "flip_error": units.fraction,
+    "tilt": units.radians,
+    "flip_noise": units.fraction,
+    "tilt_noise": units.radians,
+    "width": units.seconds,
+    "clock": units.seconds,
+    "detuning": units.radians_per_second,
 }
 
 

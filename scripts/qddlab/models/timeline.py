@@ -7,6 +7,7 @@ of the sequence by half its width.
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from itertools import accumulate, pairwise
 
 from qddlab.arithmetic.scalars import to_float
@@ -61,6 +62,18 @@ def gaps_and_pulses(
             run.append(gap)
         run += [next(pulses) for _ in axes]
     return run
+
+
+def stretched(
+    sequence: Sequence, model: PulseModel, duration: float, bits: int
+) -> list[int | Pulse]:
+    """`gaps_and_pulses` for a run of this duration, with the gaps as shares of it."""
+    total = sequence.repeats * sum(length.fixed(bits) for length, _ in sequence.cycle.flat())
+    width, clock = (
+        int(Fraction(repr(time)) / Fraction(repr(duration)) * (1 << bits))
+        for time in (model.width, model.clock)
+    )
+    return gaps_and_pulses(sequence, model, (1 << 2 * bits) // total, width, clock, bits)
 
 
 def merged_slots(sequence: Sequence, time_of: Callable[[Length], int]) -> list[Slot]:

@@ -70,7 +70,7 @@ def uhrig_lengths(order: int) -> tuple[Length, ...]:
 
 @lru_cache(maxsize=2**14)
 def _product(a: Length, b: Length) -> Length:
-    return Length(a.rational * b.rational, tuple(sorted(a.sines + b.sines)))
+    return Length(a.rational * b.rational, tuple(sorted(a.sines + b.sines))) if a and b else ZERO
 
 
 @lru_cache(maxsize=2**14)

@@ -1,0 +1,49 @@
+"""The filter function: how much of the noise at each frequency a sequence lets through."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qddlab import units
+from qddlab.arithmetic.limbs import Floats
+from qddlab.errors import InputError, require, whole_number
+from qddlab.primitives.pulses import toggling_frames
+from qddlab.sequences.sequence import Sequence
+
+_BLOCK_ENTRIES = 2**19
+_POINTS_DRAWN = 6000
+
+
+def filter_function(
+    sequence: Sequence, duration: float | str, omega: Any, axis: str = "z"
+) -> Floats:
+    """|F(ω)|² in s², for ideal pulses and noise on one axis; ω is in rad/s.
+
+    To first order the infidelity is ¼ ∫ S |F|² dω / 2π. This is for drawing, and so in doubles:
+    it stops falling near 1e-32 T².
+
+    >>> import qddlab
+    >>> filter_function(qddlab.free(), 3.0, [0.0])
+    array([9.])
+    """
+    require("the sequence", sequence, Sequence, "qddlab.xy8()")
+    whole_number(f"the number of qubits of {sequence.name}", sequence.qubits, 1, 1)
+    if axis not in ("x", "y", "z"):
+        raise InputError(f"the axis {axis!r} is unknown; give x, y or z")
+    lengths, pulses = map(list, zip(*sequence.flat(), strict=True))
+    tau = units.positive_time("the duration", duration) / sequence.duration
+    gaps = np.array([float(length) for length in lengths]) * tau
+    directions = toggling_frames(pulses)[:, "xyz".index(axis)]
+    points, middles, values = np.array(omega, float), np.cumsum(gaps) - gaps / 2, []
+    for block in np.array_split(points.ravel(), 1 + points.size * len(gaps) // _BLOCK_ENTRIES):
+        areas = gaps * np.sinc(np.outer(block, gaps / math.tau))
+        transform = (areas * np.exp(1j * np.outer(block, middles))) @ directions
+        values.append((np.abs(transform) ** 2).sum(axis=1))
+    return np.concatenate(values).reshape(points.shape)
+
+
+def telling_frequencies(sequence: Sequence, duration: float) -> Floats:
+    """From well below 1/T to a few harmonics past the filter's first peak."""
+    peak = math.pi * max(sequence.pulse_count, 1) / duration
+    return np.geomspace(0.1 / duration, 12 * peak, _POINTS_DRAWN)

@@ -1,0 +1,81 @@
+"""Noise as typed in a config or on the command line, where every number needs its unit."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from qddlab.errors import InputError, suggestion
+from qddlab.noise.spectrum import Spectrum
+
+
+def _power_law(level: str, exponent: str, low: str, high: str) -> Spectrum:
+    try:
+        power = float(exponent)
+    except ValueError:
+        raise InputError(f"the exponent {exponent!r} is not a number; give 1 for 1/f") from None
+    return Spectrum.power_law(level, power, low, high)
+
+
+KINDS: dict[str, tuple[Callable[..., Spectrum], str]] = {
+    "static": (Spectrum.static, "static(100kHz): the rms"),
+    "white": (Spectrum.white, "white(50 Hz^2/Hz): one-sided; or white(1000 rad^2/s), two-sided"),
+    "lorentzian": (
+        Spectrum.lorentzian,
+        "lorentzian(100kHz, 1ms): the rms and the correlation time",
+    ),
+    "power_law": (
+        _power_law,
+        "power_law(1e8 Hz^2/Hz, 1, 1Hz, 10MHz): the level at 1 Hz, the exponent and the cut-offs",
+    ),
+    "coherence": (
+        Spectrum.from_coherence_times,
+        "coherence(2us, 30us): the Lorentzian that gives this T2* and this echo T2",
+    ),
+}
+ASSUMPTION = (
+    "T2* and T2 are fitted by one Lorentzian: that assumes Gaussian dephasing with a single "
+    "correlation time, and no relaxation (T1)."
+)
+
+
+def parse_spectrum(text: str) -> Spectrum:
+    """Terms joined by +, each a file or one of `KINDS`.
+
+    >>> len(parse_spectrum("static(1e+3 rad/s) + lorentzian(1MHz, 2us)").parts)
+    2
+    """
+    if os.path.isfile(Path(text).expanduser()):  # noqa: PTH113, it never raises
+        return Spectrum.load(Path(text).expanduser())
+    # A plus within brackets belongs to a number.
+    terms = re.split(r"\+(?![^(]*\))", text)
+    return sum((_term(term.strip()) for term in terms), Spectrum())
+
+
+def _term(text: str) -> Spectrum:
+    call = re.fullmatch(r"([A-Za-z_ -]+?) *(?:\((.*)\)|:(.*))", text)
+    if call is None and re.search(r"\.[A-Za-z]\w*$|/", text) and text.count("(") == text.count(")"):
+        return Spectrum.load(Path(text).expanduser())
+    name = re.sub("[ -]", "_", (call[1] if call else re.split("[(:]", text)[0]).lower())
+    if name not in KINDS:
+        raise InputError(
+            f"the noise {text!r} is neither a file nor a kind, as in lorentzian(100kHz, 1ms); "
+            f"{suggestion(name, KINDS)}"
+        )
+    build, usage = KINDS[name]
+    try:
+        return build(
+            *(w.strip() for w in (call[2] or call[3] or "").split(",") if w) if call else ()
+        )
+    except TypeError:
+        raise InputError(
+            f"the noise {text!r} has the wrong arguments; write {usage}. "
+            "Within YAML's [ ] or { }, put it in quotes"
+        ) from None
+    except InputError as error:
+        raise InputError(f"the noise {text!r}: {error}") from None
+
+
+def is_fitted(text: str) -> bool:
+    """Whether a term of this noise rests on `ASSUMPTION`."""
+    return bool(re.search(r"(?i)(^|\+) *coherence *[(:]", text))

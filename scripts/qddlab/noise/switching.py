@@ -1,0 +1,156 @@
+"""The sign y(t) with which noise acts between ideal pulses, and its transform ∫ y exp(iωt) dt.
+
+Times are in units of the whole duration, and so frequencies are ωT.
+"""
+
+import math
+from functools import cache
+from itertools import accumulate
+
+import flint
+import numpy as np
+
+from qddlab.arithmetic import scalars
+from qddlab.arithmetic.limbs import Floats
+from qddlab.errors import InputError
+from qddlab.models import timeline
+from qddlab.models.pulse_model import PulseModel
+from qddlab.primitives.pulses import rotation_of
+from qddlab.sequences.sequence import Sequence
+
+BITS = 256
+# The rounding of a phase factor, with room for the few operations around it.
+_ROUNDING = 4 * 2.0**-53
+_BLOCK_ENTRIES = 2**19
+_MOST_SERIES_WORK = 10**8
+
+
+def keeps_axis(sequence: Sequence, axis: str) -> bool:
+    """Whether every pulse leaves σ^axis as it is or reverses it."""
+    if axis != "z":
+        return sequence.is_pauli
+    return all(r.letters == "Z" or r.angle % 180 == 0 for r in sequence.rotations)
+
+
+class Switching:
+    """y(t) of a sequence that `keeps_axis`, as the signs and gaps of one cycle, and its repeats."""
+
+    def __init__(
+        self, sequence: Sequence, axis: str, clock: float = 0, duration: float = 1
+    ) -> None:
+        # A clock makes every cycle different.
+        self._cycle, self.repeats = (sequence, 1) if clock else (sequence.cycle, sequence.repeats)
+        self._axis, self._timing = axis.upper(), (PulseModel(clock=clock), duration)
+        self.name = sequence.name
+        self._stretches = cache(self._find_stretches)
+        self._moments = cache(self._find_moments)
+        self.signs, gaps, self._ends_reversed = self._stretches(BITS)
+        self.gaps = np.array([gap / (1 << BITS) for gap in gaps]) / self.repeats
+        self._edges = (
+            np.array([e / (1 << BITS) - 0.5 for e in (0, *accumulate(gaps))]) / self.repeats
+        )
+        self._jumps = -np.diff(self.signs, prepend=0, append=0)
+
+    def all_signs(self) -> list[int]:
+        second = [-sign for sign in self.signs] if self._ends_reversed else self.signs
+        return ((self.signs + second) * (self.repeats // 2 + 1))[: len(self.signs) * self.repeats]
+
+    def all_gaps(self, bits: int) -> list[int]:
+        return [gap // self.repeats for gap in self._stretches(bits)[1]] * self.repeats
+
+    def mean(self) -> float:
+        """∫ y dt; exactly zero if it is so to hundreds of digits."""
+        bits = 4 * BITS
+        total = sum(map(int.__mul__, *self._stretches(bits)[:2]))
+        cycles = self.repeats % 2 if self._ends_reversed else self.repeats
+        return total / (1 << bits) * cycles / self.repeats if abs(total) >> BITS // 2 else 0.0
+
+    def jump_power(self) -> int:
+        """The mean of |ωF|² at high frequencies: the sum of the squares of y's jumps."""
+        joins = (self.signs[0] == self.signs[-1]) == self._ends_reversed
+        return 2 + 4 * ((len(self.signs) - 1) * self.repeats + joins * (self.repeats - 1))
+
+    def repeat_factor(self, omega: Floats) -> Floats:
+        """|F| of all the cycles over |F| of one."""
+        count, half = self.repeats, omega / (2 * self.repeats)
+        off_peak = (half / math.pi + self._ends_reversed / 2 + 0.5) % 1 - 0.5
+        factor = count * np.abs(np.sinc(count * off_peak) / np.sinc(off_peak))
+        if self._ends_reversed and count % 2 == 0:
+            # Near zero frequency the shift by a half above would cost all the digits.
+            factor = np.where(half < 1, np.abs(np.sin(count * half) / np.cos(half)), factor)
+        return factor
+
+    def transform(self, omega: Floats) -> tuple[Floats, Floats]:
+        """|F| of one cycle in doubles, and the likely size of its rounding."""
+        lengths, kinds = np.unique(self.gaps, return_inverse=True)
+        middles, values = self._edges[:-1] + self.gaps / 2, []
+        for block in _blocks(omega, len(self.gaps)):
+            areas = (lengths * np.sinc(np.outer(block, lengths / math.tau)))[:, kinds]
+            values.append(np.abs((areas * np.exp(1j * np.outer(block, middles))) @ self.signs))
+        size = np.minimum(np.linalg.norm(self.gaps), 2 * math.sqrt(len(self.gaps)) / omega)
+        return np.concatenate(values), _ROUNDING * (1 + omega / self.repeats) * size
+
+    def transform_on_grid(self, centres: Floats, offsets: Floats) -> tuple[Floats, Floats]:
+        """The same at every centre plus every offset, by a matrix product."""
+        shifts = self._jumps[:, None] * np.exp(1j * np.outer(self._edges, offsets))
+        blocks = _blocks(centres, len(self._edges))
+        sums = np.concatenate([np.exp(1j * np.outer(b, self._edges)) @ shifts for b in blocks])
+        omega = (centres[:, None] + offsets).ravel()
+        size = np.linalg.norm(self._jumps) / omega
+        return np.abs(sums).ravel() / omega, _ROUNDING * (1 + omega / self.repeats) * size
+
+    def precise_log_transform(self, omega: Floats, bits: int) -> tuple[Floats, float]:
+        """ln |F| of one cycle from its Taylor series, and ln of a bound on the error of |F|."""
+        reach = omega.max() / (2 * self.repeats)
+        terms = 16
+        while terms * math.log(reach) - math.lgamma(terms + 1) > -bits * math.log(2):
+            terms += terms // 4
+        # The series' terms grow to exp(reach) before they cancel.
+        working = 64 * math.ceil((bits + 1.5 * reach) / 64) + BITS
+        if terms * (len(self.signs) + len(omega)) * working / BITS > _MOST_SERIES_WORK:
+            raise InputError(
+                f"{self.name} cancels this noise too well for doubles, up to ωT = "
+                f"{omega.max():.3g}. That is past the limit for so long a sequence; lower the "
+                "spectrum's cut-off or the duration"
+            )
+        with scalars.working_precision(working):
+            series = flint.acb_poly(self._moments(terms, working))
+            values = [abs(series(flint.acb(0, x) / (2 * self.repeats))).mid() for x in omega]
+            logs = [float(value.log()) if value else -math.inf for value in values]
+        return np.array(logs) - math.log(2 * self.repeats), (2 - bits) * math.log(2)
+
+    def _find_moments(self, terms: int, bits: int) -> list[flint.arb]:
+        """∫ y x^k dx / k! for x from −1 to 1."""
+        edges = (0, *accumulate(self._stretches(bits)[1]))
+        points = np.array([2 * edge - (1 << bits) for edge in edges], object)
+        powers, moments = self._jumps.astype(object) << bits, []
+        for k in range(1, terms + 1):
+            powers = powers * points >> bits
+            moments.append(flint.arb(powers.sum()) / (math.factorial(k) << bits))
+        return moments
+
+    def _find_stretches(self, bits: int) -> tuple[list[int], list[int], bool]:
+        """The signs, their gaps as shares of the cycle, and whether the next cycle is reversed."""
+        signs: list[int] = []
+        gaps: list[int] = []
+        sign = 1
+        for event in timeline.stretched(self._cycle, *self._timing, bits):
+            if not isinstance(event, int):
+                sign *= _sign_after(event.axis, self._axis)
+            elif signs and signs[-1] == sign:
+                gaps[-1] += event
+            else:
+                signs.append(sign)
+                gaps.append(event)
+        return signs, gaps, sign < 0
+
+
+@cache
+def _sign_after(pulse: str, axis: str) -> int:
+    rotation = rotation_of(pulse)
+    return -1 if rotation.letters != axis and rotation.angle % 360 else 1
+
+
+def _blocks(values: Floats, width: int) -> list[Floats]:
+    """Parts small enough that their outer product with `width` numbers stays in memory."""
+    return np.array_split(values, 1 + len(values) * width // _BLOCK_ENTRIES)

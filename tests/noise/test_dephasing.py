@@ -1,0 +1,163 @@
+"""Exact infidelities against stored values, sums in Arb, filter_functions and known laws."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from flint import acb, arb, ctx
+
+import qddlab
+from helpers import DATA, assert_digits, stored_noise
+from peer_filter import peer_log10_infidelity
+from qddlab import Noise, Spectrum
+
+VALUES = pd.read_csv(DATA / "noise_values.csv").query("flip_error == 0")
+
+
+def exact(sequence, spectrum, duration, pulses=None, axis="z"):
+    curve = qddlab.decay_curve(sequence, Noise(**{axis: spectrum}), [duration], pulses)
+    assert curve.relative_se[0] == 0
+    return curve.log10_infidelity[0]
+
+
+def log10_of_variance(variance):
+    return float((-(-arb(variance) / 2).expm1() / 2).log() / arb(10).log())
+
+
+def edges_of(sequence):
+    """In units of the duration, at Arb's working precision."""
+    times = np.cumsum([0, *(length.fixed(ctx.prec) for length, _ in sequence.flat())], dtype=object)
+    return [arb(time) / times[-1] for time in times]
+
+
+@pytest.mark.parametrize("row", list(VALUES.itertuples()), ids=lambda row: row.sequence)
+def test_reference_values(row):
+    value = exact(qddlab.parse_sequence(row.sequence), stored_noise(row).z, row.duration)
+    assert_digits(value, row.log10_infidelity, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "exponent", "low", "high"),
+    [
+        ("udd(10)", 0, 0, 0.5),
+        ("udd(30)", 1, 1e-3, 25),
+        ("udd(60)", 0, 0, 1e-2),
+        ("hahn*5", 2.5, 0.1, 300),
+        ("hahn*4", -1, 0, 1e-7),
+        ("udd(3)*3", 1, 30, 31),
+        ("free", 0, 0, 200),
+    ],
+)
+def test_power_laws_against_a_quadrature_in_arb(name, exponent, low, high):
+    sequence, level = qddlab.parse_sequence(name), 1e-3
+    with ctx.workprec(1100 if name == "udd(60)" else 300):
+        edges = edges_of(sequence)
+        signs = np.cumprod([1, *(-1 if pulse else 1 for _, pulse in sequence.flat())]).tolist()
+        gaps = list(zip(pairwise(edges), signs, strict=False))
+
+        def integrand(omega):
+            def transform(w):
+                return sum(
+                    y * (b - a) * (w * (b - a) / 2).sinc() * (acb(0, 1) * w * (a + b) / 2).exp()
+                    for (a, b), y in gaps
+                )
+
+            return omega**-exponent * transform(omega) * transform(-omega)
+
+        cuts = (
+            np.linspace(low, high, 4 + int(high / 4)) if high > 100 else np.linspace(low, high, 4)
+        )
+        cuts = sorted({*cuts, *(np.geomspace(low, high, 12) if low else [])})
+        rule = [arb.legendre_p_root(40, k, weight=True) for k in range(40)]
+        total = sum(
+            weight * (b - a) / 2 * integrand(acb((a + b) / 2 + x * (b - a) / 2)).real
+            for a, b in pairwise(cuts)
+            for x, weight in rule
+        )
+        expected = log10_of_variance(level * total.mid() / arb.pi())
+    assert_digits(
+        exact(sequence, Spectrum.power_law(level, exponent, low, high), 1), expected, 1e-6
+    )
+
+
+@pytest.mark.parametrize("rate", [1e-40, 1e-9, 0.3, 1e4, 1e12])
+@pytest.mark.parametrize("name", ["free", "hahn*3", "udd(7)", "knill(xy4)*2"])
+def test_a_lorentzian_against_its_double_sum(name, rate):
+    sequence = qddlab.parse_sequence(name)
+    with ctx.workprec(800):
+        edges = edges_of(sequence)
+        signs = np.cumprod([1, *(-1 if pulse else 1 for _, pulse in sequence.flat())])[:-1]
+        jumps = list(zip(np.diff([0, *signs, 0]).tolist(), edges, strict=True))
+        variance = -sum(
+            a * b * ((x := abs(s - t) * rate) + (-x).expm1()) for a, s in jumps for b, t in jumps
+        )
+        expected = log10_of_variance(variance / arb(rate) ** 2)
+    assert_digits(exact(sequence, Spectrum.lorentzian(1, 1 / rate), 1), expected)
+
+
+@pytest.mark.parametrize("name", ["free", "udd(5)", "cpmg(200)"])
+def test_a_flat_band_far_past_the_pulses_is_white_noise(name):
+    sequence = qddlab.parse_sequence(name)
+    white = exact(sequence, Spectrum.white(0.3), 1)
+    assert_digits(white, math.log10((1 - math.exp(-0.15)) / 2))
+    assert_digits(exact(sequence, Spectrum.power_law(0.3, 0, 0, 1e15), 1), white, 1e-6)
+
+
+def test_static_noise_a_detuning_and_a_clock():
+    static, detuned = Spectrum.static(2.0), qddlab.PulseModel(detuning=0.7)
+    assert exact(qddlab.udd(5), static, 1, detuned) == -np.inf
+    expected = (1 - math.exp(-2) * math.cos(0.7)) / 2
+    assert_digits(exact(qddlab.free(), static, 1, detuned), math.log10(expected))
+    # The echo's pulse moves from 0.5 to 0.6.
+    late = exact(qddlab.hahn(), static, 1, qddlab.PulseModel(clock=0.3))
+    assert_digits(late, log10_of_variance((2 * 0.2) ** 2))
+
+
+def test_noise_along_x_sees_the_pulses_about_y_and_z():
+    spectrum = Spectrum.lorentzian(1, 5)
+    assert exact(qddlab.udd(4, "Z"), spectrum, 1, axis="x") == exact(qddlab.udd(4), spectrum, 1)
+    assert exact(qddlab.udd(4), spectrum, 1, axis="x") == exact(qddlab.free(), spectrum, 1)
+
+
+@pytest.mark.filterwarnings("ignore:'where' used without")
+@pytest.mark.parametrize("name", ["hahn", "xy8*2", "udd(6)", "ur(6)"])
+def test_filter_functions_agrees(name):
+    sequence, spectrum = qddlab.parse_sequence(name), Spectrum.power_law(1e10, 1, 1e4, 1e8)
+    theirs = peer_log10_infidelity(sequence, spectrum, 1e-6, 1e4, 1e8, points=20_000)
+    assert_digits(exact(sequence, spectrum, 1e-6), theirs, 1e-6)
+
+
+def test_the_filter_function_integrates_to_the_infidelity():
+    omega, spectrum = np.linspace(1, 40, 40_001), Spectrum.power_law(1e-9, 1, 1, 40)
+    overlap = np.trapezoid(spectrum(omega) * qddlab.filter_function(qddlab.kdd(), 1, omega), omega)
+    assert_digits(math.log10(overlap / 4 / math.pi), exact(qddlab.kdd(), spectrum, 1), 1e-6)
+
+
+def test_t2_of_cpmg_grows_as_the_two_thirds_power():
+    noise = Noise(z=Spectrum.lorentzian(1e6, 1.0))
+    for count in (1, 8, 64, 1000):
+        law = (12 * count**2 / 1e12) ** (1 / 3)
+        assert qddlab.coherence_time(qddlab.cpmg(count), noise) == pytest.approx(law, rel=1e-3)
+
+
+def test_udd_wins_under_a_sharp_cut_off_and_cpmg_under_a_soft_one():
+    sharp, soft = Spectrum.power_law(1, 0, 0, 8), Spectrum.lorentzian(1, 1)
+    assert exact(qddlab.udd(10), sharp, 1) < exact(qddlab.cpmg(10), sharp, 1) - 4
+    assert exact(qddlab.udd(10), soft, 1) > exact(qddlab.cpmg(10), soft, 1)
+
+
+@pytest.mark.parametrize("ratio", [1.01, 15, 1e6])
+def test_two_measured_times_come_back(ratio):
+    noise = Noise(z=Spectrum.from_coherence_times("2us", 2e-6 * ratio))
+    times = [qddlab.coherence_time(sequence, noise) for sequence in (qddlab.free(), qddlab.hahn())]
+    assert times == pytest.approx([2e-6, 2e-6 * ratio], rel=1e-7)
+
+
+def test_a_t2_that_never_comes_or_is_already_past():
+    static = Noise(z=Spectrum.static(1e6))
+    assert qddlab.coherence_time(qddlab.hahn(), static) == math.inf
+    assert math.isnan(
+        qddlab.coherence_time(qddlab.cpmg(), static, qddlab.PulseModel(flip_error=0.4))
+    )

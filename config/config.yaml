@@ -4,7 +4,7 @@
 results: results  # folder for all outputs and the cache
 
 bath:
-  J: 1.0e-4  # ‖H_SB‖, the strength of the coupling
+  J: 1.0e-4  # ‖H_SB‖, the strength of the coupling; a plain number counts as rad/s, or write 1MHz
   beta: 1.0e-6  # ‖H_B‖, the strength of the bath's own dynamics; 0 is allowed
   qubits: 4  # spins in the random bath
   seeds: 50  # random baths: a count (seeds 0 … n-1), a list or a range
@@ -20,7 +20,7 @@ grid:
 
 norm: frobenius  # of the single-axis errors: frobenius or trace
 
-pulses:  # all zero: the paper's ideal pulses. Times are in the unit of 1/J, like τ.
+pulses:  # all zero: the paper's ideal pulses. A plain time is in the unit of 1/J, like τ.
   flip_error: 0  # ε: every pulse turns by its angle times 1 + ε
   tilt: 0  # radians by which every axis is off: X towards Y, Y towards Z, Z towards X
   flip_noise: 0  # standard deviation of a further ε, drawn for each pulse from the seed
@@ -75,3 +75,15 @@ terms:  # `snakemake terms`: the exact error terms of the catalogue, and of QDD
   enabled: false  # make it with plain `snakemake` too
   max_degree: 10  # total degree at which the search stops
   max_order: 8  # largest N1 and N2
+
+noise:  # `snakemake noise`: decay under classical noise b, where H = b σ/2
+  enabled: false  # make it with plain `snakemake` too
+  z: null  # dephasing: a spectrum file, or as in lorentzian(100kHz, 1ms) + static(5kHz)
+  x: null  # the same along x
+  y: null  # and along y
+  sequences: [free, cpmg, xy8]  # as compare.sequences
+  cycles: [1, 2, 4, 8, 16]  # each sequence is repeated this many times within the storage time
+  durations: {min: 1us, max: 10ms, points: 13}  # storage times, in equal ratios; or a list
+  pulses: {}  # keys of `pulses` above, as in {width: 20ns}; if all are zero, those above apply
+  relative_se: 0.05  # standard error to stay under, where the noise is averaged
+  seed: 0  # of that average

@@ -1,5 +1,6 @@
 """Measure how well dynamical decoupling protects a qubit. The names here are the public API."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from qddlab.advice.recommend import recommend
@@ -12,6 +13,9 @@ from qddlab.exact.orders import exact_orders
 from qddlab.exact.terms import error_terms
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
+from qddlab.noise.decay import coherence_time, decay_curve
+from qddlab.noise.filters import filter_function
+from qddlab.noise.spectrum import Noise, Spectrum
 from qddlab.sequences.combining import composite, concatenate
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
 from qddlab.sequences.notation import parse_sequence
@@ -20,23 +24,31 @@ from qddlab.sequences.trains import ibm_xy4, kdd, rga, ur, wahuha, xpxm, xy16
 
 if TYPE_CHECKING:
     from qddlab.figures.curves import plot_curves
+    from qddlab.figures.decay import plot_decay
+
+_DRAWING = {"plot_curves": "qddlab.figures.curves", "plot_decay": "qddlab.figures.decay"}
 
 __version__ = "0.1.0"
 __all__ = [
     "Bath",
     "InputError",
+    "Noise",
     "PulseModel",
     "Sequence",
+    "Spectrum",
     "cdd",
+    "coherence_time",
     "composite",
     "concatenate",
     "cpmg",
     "cudd",
+    "decay_curve",
     "error_curve",
     "error_curves",
     "error_formula",
     "error_terms",
     "exact_orders",
+    "filter_function",
     "fit_slopes",
     "free",
     "hahn",
@@ -46,6 +58,7 @@ __all__ = [
     "nudd",
     "parse_sequence",
     "plot_curves",
+    "plot_decay",
     "qdd",
     "recommend",
     "rga",
@@ -61,10 +74,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Matplotlib takes a second to import, so the functions that draw are loaded on first use."""
-    if name == "plot_curves":
-        from qddlab.figures.curves import plot_curves
-
-        return plot_curves
+    if name in _DRAWING:
+        return getattr(importlib.import_module(_DRAWING[name]), name)
     raise AttributeError(f"module 'qddlab' has no attribute {name!r}")
 
 

@@ -17,8 +17,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
+from qddlab.errors import whole_number
+
 Result = TypeVar("Result")
 
+_MOST_CORES = 4096
 # The workers fill the cores between them.
 _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
 # The arguments are the parent's `sys.path`, so that both find the same packages.
@@ -60,6 +63,17 @@ class Workers:
         done: Future[Result] = Future()
         done.set_result(function(*arguments))
         return done
+
+    def map(
+        self, function: Callable[..., Result], calls: list[tuple], progress: Callable[[], object]
+    ) -> list[Result]:
+        """The result of each call, in order. `progress` is called after each."""
+        futures = (self.submit(function, *arguments) for arguments in calls)
+        results = []
+        for future in list(futures) if self._threads else futures:
+            results.append(future.result())
+            progress()
+        return results
 
     def stop(self) -> None:
         """End all workers now. They write only whole files, so nothing is left half done."""
@@ -115,6 +129,11 @@ class Workers:
 def result_of(future: Future[Result]) -> Result:
     """The call's result. Raises the call's own error, or `WorkerLost`."""
     return future.result()
+
+
+def workers_for(cores: int) -> Workers:
+    """For a library call. One core is the caller's own."""
+    return Workers(cores if whole_number("cores", cores, 1, _MOST_CORES) > 1 else 0)
 
 
 def _block_ctrl_c() -> None:

@@ -100,6 +100,7 @@ def test_sequence(run, tmp_path):
     assert "2.414213562" in run("sequence", "udd:3")
 
 
+@pytest.mark.filterwarnings("ignore:.*rounding is undone")
 def test_dominant_dephasing_favours_unequal_orders(run):
     text = run(
         "recommend",
@@ -159,7 +160,7 @@ def test_a_pulse_budget_and_real_pulses(run):
 def test_with_bad_pulses_and_a_quiet_bath_doing_nothing_wins():
     baths = (qddlab.Bath.random(0, qubits=2),)
     pulses = qddlab.PulseModel(flip_noise=0.1)
-    table = qddlab.recommend(baths, 1e-3, 2e-2, pulses=pulses, max_order=2)
+    table = qddlab.recommend(baths, 1e-3, 2e-2, pulses=pulses, max_order=2, top=None)
     assert table.sequence[0] == "free" and len(table) > 20
 
 
@@ -184,6 +185,17 @@ def test_units():
         (["recommend", *LABORATORY, "--storage-time", "1ns"], "below the shortest interval"),
         (["recommend", *LABORATORY, "--J", "1e6"], "2π"),
         (["recommend", *LABORATORY, "--J", "1mhz"], "mega or milli"),
+        (["recommend", *LABORATORY, "--noise", "static:1kHz"], "--J, --beta, --bath-qubits would"),
+        (["decay", "hahn"], "noise is not described"),
+        (["decay", "hahn", "--noise", "static:1000"], "2π"),
+        (["decay", "hahn", "--noise", "white:5"], "needs a number and a unit"),
+        (["decay", "hahn", "--noise", "lorentz:1kHz,1ms"], "did you mean 'lorentzian'"),
+        (["decay", "hahn", "--T2-star", "1us"], "give --T2-star and --T2-echo"),
+        (["decay", "hahn", "--T2-star", "2us", "--T2-echo", "1us"], "give a T2 above T2*"),
+        (
+            ["decay", "xy8", "--noise", "static:1Hz", "--width", "1us", "--durations", "1us"],
+            "from 8e-06",
+        ),
         (["cache"], "no config/config.yaml here"),
     ],
 )
@@ -215,3 +227,20 @@ def test_a_sequence_with_phases_survives_a_file(run):
         run("sequence", name, "-o", "s.csv", "--plot", "s.png")
         with warnings.catch_warnings(action="ignore"):
             assert qddlab.Sequence.load("s.csv") == parse_sequence(name)
+
+
+def test_decay(run, tmp_path):
+    noise = ["--noise", "lorentzian:1e6rad/s,100us", "--durations", "100ns,10us"]
+    text = run("decay", "hahn", "cpmg:16", *noise, "--plot", "d.png", "--plot-filter", "f.png")
+    assert "Lorentzian, rms 1e+06 rad/s (159.2 kHz), correlation time 100 us" in text
+    assert "100 ns 4.17e-7" in " ".join(text.split()) and (tmp_path / "f.png").exists()
+    text = run("decay", "free", "hahn", "--T2-star", "2us", "--T2-echo", "30us")
+    assert text.split()[-4:] == ["2", "us", "30", "us"] and "assumes Gaussian" in text
+
+
+def test_recommend_under_noise_agrees_with_decay(run):
+    question = ["--shortest-interval", "1us", "--storage-time", "9us", "--max-order", "2"]
+    real = ["--noise", "lorentzian(50kHz, 1ms)", "--flip-error", "2%", "--width", "50ns"]
+    first = run("recommend", *question, *real, "--top", "1", "--cores", "1").splitlines()[3].split()
+    shown = run("decay", f"{first[1]}*{first[2]}", *real, "--durations", "9us")
+    assert " ".join(first[-3:]) in shown and first[1] != "free"

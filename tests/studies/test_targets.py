@@ -1,6 +1,7 @@
 """Each target of the workflow, through the real `snakemake`."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -138,3 +139,27 @@ def test_the_terms_of_the_catalogue_and_of_qdd(project):
     assert terms.query("table == 'qdd'").sequence.nunique() == 4
     page = (project.results / "terms/tables/catalogue.md").read_text()
     assert "| xy4 | 4 | Jβτ² + J²τ² | ε² + εJτ + Jw | – |" in page and "degree 3" in page
+
+
+def test_the_noise_target_is_cached_by_the_spectrums_content(project):
+    psd = project.folder / "my psd.csv"
+    psd.write_text("frequency (Hz),psd (Hz^2/Hz)\n1,1e6\n1e6,1\n")
+    section = {"z": "my psd.csv + static(1kHz)", "sequences": {"NA": "free", "1": "cpmg"}}
+    project.configure(noise=section | {"cycles": [1, 4], "durations": ["10us", "1 ms"]})
+    project.snakemake("noise")
+    noise = qddlab.Noise(z=qddlab.Spectrum.load(psd) + qddlab.Spectrum.static("1kHz"))
+    sequence = qddlab.cpmg(8)
+    decays = project.curves("noise/decay.parquet").query("pulses == 8")
+    expected = qddlab.decay_curve(sequence, noise, [1e-5, 1e-3])
+    assert_digits(decays[list(expected.columns)], expected, 0)
+    times = project.table("noise/tables/t2.csv")
+    assert list(times.pulses) == [2, 8, 0] and "2 points of one-sided Hz^2/Hz" in project.log
+    assert times.T2[1] == pytest.approx(qddlab.coherence_time(sequence, noise))
+
+    def jobs():
+        project.snakemake("noise", "--dry-run", "--config", "noise={cycles: [1, 2, 4]}")
+        return re.search(r"^simulate_decay +(\d+)$", project.log, re.MULTILINE)[1]
+
+    assert jobs() == "1"
+    psd.write_text(psd.read_text().replace("1,1e6", "1,2e6"))
+    assert jobs() == "4"

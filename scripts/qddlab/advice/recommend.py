@@ -1,74 +1,130 @@
-"""Which sequence stores a qubit best for a given time, on given hardware."""
+"""Which named sequence stores a qubit best for a given time, on given hardware.
+
+Every candidate is scored roughly. Then, from the most promising on, candidates are scored in full
+until none of the rest can reach the top of the ranking.
+"""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from qddlab.advice.candidates import counts, cycles
-from qddlab.advice.question import Question
-from qddlab.engine.curves import distance
+from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
+from qddlab.advice.scoring import Score, rough_score, score
 from qddlab.errors import whole_number
-from qddlab.models.bath import Bath
+from qddlab.files import StrPath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.progress import progress_bar
+from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
-from qddlab.tables.averages import seed_mean
-from qddlab.workers import Workers, result_of
+from qddlab.workers import Workers, workers_for
+
+DEFAULT_TOP = 10
+# How far above the full score a rough one may be, in log10. On five baths it cannot be further.
+_ROUGH_MARGIN = math.log10(5)
+# Contenders are scored this many at a time, whatever the cores, so that those change no result.
+_ROUND = 4
+
+
+class Candidate(NamedTuple):
+    rough: float
+    cycle: Sequence
+    repeats: int
+
+    @property
+    def sequence(self) -> Sequence:
+        return self.cycle.repeated(self.repeats)
 
 
 def recommend(
-    environment: Bath | Iterable[Bath],
+    environment: Environment,
     shortest_interval: float | str,
     storage_time: float | str | None = None,
     *,
     pulse_budget: int | None = None,
     pulses: PulseModel | None = None,
-    max_order: int = 6,
+    worst_case: bool = False,
+    max_order: int = DEFAULT_MAX_ORDER,
+    top: int | None = DEFAULT_TOP,
     cores: int = 1,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Rank the named sequences that fit the hardware, by their mean D over the baths."""
+    """The `top` named sequences that fit the hardware, best first, and free evolution.
+
+    `environment` is a `Noise`, ranked by infidelity, or one or more baths, ranked by mean D.
+    `worst_case` ranks by the worst of −1, 0 and +1 times the flip error and the detuning.
+    `top=None` ranks every candidate, which takes longer. A row's sequence is
+    `parse_sequence(row.sequence).repeated(row.cycles)`, and `tau` is its shortest interval.
+
+    >>> import qddlab
+    >>> noise = qddlab.Noise(z=qddlab.Spectrum.power_law(1e9, 0, "1Hz", "1MHz"))
+    >>> recommend(noise, "50ns", "1us", top=1)[["rank", "pulses", "log10_infidelity"]].round(1)
+       rank  pulses  log10_infidelity
+    0     1      12              -9.0
+    1  <NA>       0              -3.7
+    """
     question = Question.of(
-        environment, shortest_interval, storage_time, pulse_budget, pulses, max_order
+        environment, shortest_interval, storage_time, pulse_budget, pulses, max_order, worst_case
     )
-    candidates, cores = cycles(question), whole_number("cores", cores, 1, 4096)
-    workers, assessed = Workers(min(cores, len(candidates)) if cores > 1 else 0), []
-    try:
-        with progress_bar(len(candidates), "simulating", progress) as bar:
-            for future in [workers.submit(assess, question, cycle) for cycle in candidates]:
-                assessed.append(result_of(future))
-                bar.update()
-    finally:
-        workers.stop()
-    return ranking(assessed)
+    top = None if top is None else whole_number("top", top, 1, 10**6)
+    with workers_for(cores) as workers:
+        return ranking(question, top, workers, progress)
 
 
-def assess(question: Question, cycle: Sequence) -> pd.DataFrame:
-    """D on every bath, for the count of cycles that fills the storage time best on the first."""
+def ranking(question: Question, top: int | None, workers: Workers, progress: bool) -> pd.DataFrame:
+    every = cycles(question)
+    with progress_bar(len(every), "screening", progress) as bar:
+        candidates = workers.map(best_count, [(question, cycle) for cycle in every], bar.update)
+    free, *others = candidates
+    waiting = [free, *sorted(others, key=lambda candidate: candidate.rough)]
+    wanted = min(top or len(every), len(every))
 
-    def log10_distance(sequence: Sequence, index: int) -> float:
-        bath, tau = question.baths[index], question.storage_time / sequence.duration
-        return distance(
-            sequence, bath, math.log10(bath.J * tau), replace(question.pulses, seed=index)
-        )
-
-    first = {count: log10_distance(cycle.repeated(count), 0) for count in counts(question, cycle)}
-    count = min(first, key=lambda count: (first[count], count))
-    best = cycle.repeated(count)
-    others = [log10_distance(best, index) for index in range(1, len(question.baths))]
-    about = {"sequence": cycle.name, "cycles": count, "pulses": best.pulse_count}
-    tau = question.storage_time / best.duration
-    return pd.DataFrame(about | {"tau": tau, "log10_D": [first[count], *others]})
-
-
-def ranking(assessed: list[pd.DataFrame]) -> pd.DataFrame:
-    """Candidates by their mean D, with its least and greatest value over the baths."""
-    rows, keys = pd.concat(assessed, ignore_index=True), ["sequence", "cycles", "pulses", "tau"]
-    spread = rows.groupby(keys)["log10_D"].agg(log10_D_min="min", log10_D_max="max")
-    table = seed_mean(rows, keys).drop(columns="relative_se_D").join(spread, on=keys)
-    table = table.sort_values(["log10_D", "pulses", "sequence"], ignore_index=True)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    scored: list[tuple[Candidate, Score]] = []
+    with progress_bar(wanted, "scoring the best", progress) as bar:
+        while waiting:
+            size = max(wanted - len(scored), _ROUND)
+            batch, waiting = waiting[:size], waiting[size:]
+            bar.total = len(scored) + len(batch)
+            calls = [(question, candidate.sequence) for candidate in batch]
+            scored += zip(batch, workers.map(score, calls, bar.update), strict=True)
+            to_beat = sorted(own.value for _, own in scored)[wanted - 1]
+            waiting = [other for other in waiting if other.rough - _ROUGH_MARGIN <= to_beat]
+    table = _table(question, scored, wanted)
+    table.attrs["candidates"] = len(every)
     return table
+
+
+def sequence_in(row: pd.Series) -> Sequence:
+    return parse_sequence(row["sequence"]).repeated(int(row["cycles"]))
+
+
+def save_row(row: pd.Series, path: StrPath) -> None:
+    """Write a ranking's sequence as CSV, with its intervals in the question's unit of time."""
+    # Fourteen digits drop the noise of the division and keep all that was typed.
+    sequence_in(row).save(path, tau=f"{row['tau']:.14g}")
+
+
+def best_count(question: Question, cycle: Sequence) -> Candidate:
+    """The count of cycles that fills the storage time best, by its rough score."""
+    tried = [(rough_score(question, cycle.repeated(n)), n) for n in counts(question, cycle)]
+    rough, count = min(tried)
+    return Candidate(rough, cycle, count)
+
+
+def _table(question: Question, scored: list[tuple[Candidate, Score]], top: int) -> pd.DataFrame:
+    rows = [
+        {
+            "sequence": candidate.cycle.name,
+            "cycles": candidate.repeats,
+            "pulses": candidate.sequence.pulse_count,
+            "tau": question.storage_time / candidate.sequence.duration,
+            **own.columns,
+        }
+        for candidate, own in scored
+    ]
+    order = [question.measure, "pulses", "sequence"]
+    table = pd.DataFrame(rows).sort_values(order, ignore_index=True)
+    # Below the top, not every candidate was scored, so a rank there would be a guess.
+    table.insert(0, "rank", pd.Series(range(1, top + 1), dtype="Int64"))
+    return table[table["rank"].notna() | (table["pulses"] == 0)].reset_index(drop=True)

@@ -20,6 +20,8 @@ from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
+from qddlab.noise.decay import infidelity
+from qddlab.noise.spectrum import Noise, Spectrum
 from qddlab.sequences.families import nudd, qdd
 from qddlab.sequences.sequence import Sequence
 
@@ -87,6 +89,14 @@ def _rotations() -> Sequence:
     return Sequence.from_intervals([(2, "Y90"), (3, "X@30"), (1, "Z45-"), (4, "X120@200"), (2, "")])
 
 
+def _decays(**pulses: Any) -> Floats:
+    """Exact and averaged infidelities, under every kind of noise."""
+    spectrum = Spectrum.static(0.2) + Spectrum.white(1e-3) + Spectrum.lorentzian(0.5, 3)
+    spectrum += Spectrum.power_law(0.1, 1, 0.01, 40)
+    noise, model = Noise(z=spectrum, x=spectrum if pulses else None), PulseModel(**pulses)
+    return np.array([infidelity(_irregular().repeated(2), noise, model, 1.0, 0.5)])
+
+
 def _on_qubits(count: int) -> Sequence:
     return nudd([(1, "ZIY"[:count]), (2, "XYI"[:count]), (1, "IXZ"[:count])])
 
@@ -151,6 +161,12 @@ PROBES = [
         ("several qubits", "width"),
         -93.44496937,
         lambda: _errors(_on_qubits(2), _spins(system_qubits=2), width=0.1),
+    ),
+    Probe(("noise",), -4.29177376, _decays),
+    Probe(
+        ("averaged noise",),
+        -3.64884117,
+        lambda: _decays(width=0.004, flip_noise=0.01, detuning=0.1),
     ),
 ]
 

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from qddlab import units
@@ -30,6 +31,13 @@ def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
             raise argparse.ArgumentTypeError(str(error)) from None
 
     return convert
+
+
+def figure_path(text: str) -> Path:
+    # Figures are imported only when one is asked for, since that takes a second.
+    from qddlab.figures import style
+
+    return style.figure_path(text)
 
 
 def _weights(text: str) -> dict[str, float]:
@@ -67,6 +75,12 @@ def add_bath(
         help="draw couplings for each pair of spins",
     )
     return group
+
+
+def bath_flags(arguments: argparse.Namespace) -> str:
+    """Those of the options about a bath that were given."""
+    flags = {"bath": "--bath", "baths": "--baths"} | _RANDOM_BATH
+    return ", ".join(flag for name, flag in flags.items() if getattr(arguments, name) is not None)
 
 
 def baths(arguments: argparse.Namespace, seeds: list[int], system_qubits: int = 1) -> list[Bath]:

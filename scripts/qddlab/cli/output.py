@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import sys
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,17 @@ def emit_text(arguments: argparse.Namespace, text: str) -> None:
         write_file(arguments.output, text)
     else:
         sys.stdout.write(text)
+
+
+def power_text(log10: float, relative_se: float = 0.0) -> str:
+    """
+    >>> power_text(-400.3), power_text(-2, 0.031), power_text(-math.inf)
+    ('5.01e-401', '1.00e-2 ± 3.1%', '0')
+    """
+    if log10 == -math.inf:
+        return "0"
+    error = f" ± {100 * relative_se:.2g}%" if relative_se else ""
+    return f"{Decimal(10) ** Decimal(float(log10)):.2e}{error}"
 
 
 def _for_json(value: Any) -> Any:

@@ -3,7 +3,6 @@
 import argparse
 import math
 from itertools import accumulate
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -62,7 +61,7 @@ def add_commands(commands: Any) -> None:
     )
     curve.add_argument(
         "--plot",
-        type=options.checked(_figure_path),
+        type=options.checked(options.figure_path),
         metavar="FILE",
         help="draw the curve too (.pdf, .png or .svg)",
     )
@@ -83,17 +82,10 @@ def add_commands(commands: Any) -> None:
     )
     sequence.add_argument(
         "--plot",
-        type=options.checked(_figure_path),
+        type=options.checked(options.figure_path),
         metavar="FILE",
         help="draw the sequence too (.pdf, .png or .svg)",
     )
-
-
-def _figure_path(text: str) -> Path:
-    # Figures are imported only when one is asked for, since that takes a second.
-    from qddlab.figures.style import figure_path
-
-    return figure_path(text)
 
 
 def _grid(text: str) -> list[float]:
@@ -148,10 +140,10 @@ def _curve(arguments: argparse.Namespace) -> None:
     output.emit(arguments, curve, readable)
     if arguments.plot:
         from qddlab.figures.curves import plot_curves
-        from qddlab.figures.style import drawing, panels
+        from qddlab.figures.style import drawing, wide_panel
 
         with drawing([arguments.plot]) as figure:
-            plot_curves(curves, *panels(figure, 1, 1, 2.0))
+            plot_curves(curves, wide_panel(figure))
 
 
 def _pulse_columns(pulse: str) -> tuple[str, float, float]:

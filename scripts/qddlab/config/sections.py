@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from qddlab import limits
+from qddlab import limits, units
 from qddlab.config.values import (
     Lowercase,
     Order,
@@ -23,11 +23,12 @@ from qddlab.config.values import (
     as_path,
     between,
     default,
+    quantity,
     usable_folder,
 )
 from qddlab.errors import InputError, suggestion
 from qddlab.models.bath import ENERGY_RANGE
-from qddlab.models.pulse_model import IMPERFECTIONS, PulseModel
+from qddlab.models.pulse_model import IMPERFECTIONS, READERS, PulseModel
 
 
 class Section(BaseModel):
@@ -53,8 +54,8 @@ class Section(BaseModel):
 
 
 class BathSection(Section):
-    J: Annotated[float, between(*ENERGY_RANGE)] = 1e-4
-    beta: Annotated[float, between(0.0, ENERGY_RANGE[1])] = 1e-6
+    J: Annotated[float, quantity(units.radians_per_second, *ENERGY_RANGE)] = 1e-4
+    beta: Annotated[float, quantity(units.radians_per_second, 0, ENERGY_RANGE[1])] = 1e-6
     qubits: Annotated[int, between(2, limits.BATH_QUBITS)] = 4
     seeds: Seeds = default(50)
     file: Annotated[Path | None, BeforeValidator(as_path)] = None
@@ -69,14 +70,18 @@ class GridSection(Section):
     log10_Jtau: Points = default({"min": -9, "max": 2, "step": 1})
 
 
+def _imperfection(name: str) -> BeforeValidator:
+    return quantity(READERS[name], *IMPERFECTIONS[name])
+
+
 class PulsesSection(Section):
-    flip_error: Annotated[float, between(*IMPERFECTIONS["flip_error"])] = 0.0
-    tilt: Annotated[float, between(*IMPERFECTIONS["tilt"])] = 0.0
-    flip_noise: Annotated[float, between(*IMPERFECTIONS["flip_noise"])] = 0.0
-    tilt_noise: Annotated[float, between(*IMPERFECTIONS["tilt_noise"])] = 0.0
-    width: Annotated[float, between(*IMPERFECTIONS["width"])] = 0.0
-    clock: Annotated[float, between(*IMPERFECTIONS["clock"])] = 0.0
-    detuning: Annotated[float, between(*IMPERFECTIONS["detuning"])] = 0.0
+    flip_error: Annotated[float, _imperfection("flip_error")] = 0.0
+    tilt: Annotated[float, _imperfection("tilt")] = 0.0
+    flip_noise: Annotated[float, _imperfection("flip_noise")] = 0.0
+    tilt_noise: Annotated[float, _imperfection("tilt_noise")] = 0.0
+    width: Annotated[float, _imperfection("width")] = 0.0
+    clock: Annotated[float, _imperfection("clock")] = 0.0
+    detuning: Annotated[float, _imperfection("detuning")] = 0.0
 
     def as_model(self) -> PulseModel:
         return PulseModel(**self.model_dump())

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,9 +13,10 @@ from pydantic import (
     Field,
 )
 
-from qddlab import limits
+from qddlab import limits, units
 from qddlab.errors import InputError, real_number, suggestion, whole_number
 
+_MOST_COUNTS = 1000
 _NOTHING = (None, "", "~", "null", "none")
 
 
@@ -125,6 +127,46 @@ def as_named(value: Any) -> Any:
     return {str(name): text for name, text in value.items()} if isinstance(value, dict) else value
 
 
+def quantity(read: Callable[[str], float], low: float, high: float) -> BeforeValidator:
+    """A plain number, or text with a unit for `read`."""
+
+    def check(value: Any) -> float:
+        number = _number(value)
+        return _real(read(number) if isinstance(number, str) else number, low, high)
+
+    return BeforeValidator(check)
+
+
+def time_with_unit(value: Any) -> float:
+    """Where nothing else sets the scale, a plain number could be meant in any unit."""
+    return units.positive_time("the time", str(value))
+
+
+def _times(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, dict):
+        return tuple(sorted(set(map(time_with_unit, _spread(value, limits.GRID_POINTS)))))
+    ends = {str(key).lower(): end for key, end in value.items()}
+    if ends.keys() != {"min", "max", "points"}:
+        raise InputError(f"the range has the keys {', '.join(ends)}; give min, max and points")
+    low, high = time_with_unit(ends["min"]), time_with_unit(ends["max"])
+    if low > high:
+        raise InputError(f"min is {ends['min']} but max is {ends['max']}; swap them")
+    return tuple(units.times_between(low, high, _whole(ends["points"], 2, limits.GRID_POINTS)))
+
+
+def _counts(value: Any) -> tuple[int, ...]:
+    return tuple(sorted({_whole(n, 1, limits.INTERVALS) for n in _spread(value, _MOST_COUNTS)}))
+
+
+def _text(value: Any) -> str | None:
+    """Text; a list is its members joined by +."""
+    if isinstance(value, dict):
+        raise InputError(f"the value is {value!r}; write it as text, as config/config.yaml shows")
+    if isinstance(value, list):
+        return " + ".join(map(str, value)) or None
+    return None if is_nothing(value) else str(value)
+
+
 def between(low: float, high: float) -> BeforeValidator:
     check = _whole if isinstance(high, int) else _real
     return BeforeValidator(lambda value: check(value, low, high))  # type: ignore[arg-type]
@@ -135,6 +177,9 @@ Seeds = Annotated[tuple[int, ...], BeforeValidator(_seeds)]
 Order = Annotated[int, between(1, limits.ORDER)]
 Point = Annotated[float, between(*limits.LOG10_JTAU)]
 Points = Annotated[tuple[float, ...], BeforeValidator(grid_points)]
+Counts = Annotated[tuple[int, ...], BeforeValidator(_counts)]
+Times = Annotated[tuple[float, ...], BeforeValidator(_times)]
+Text = Annotated[str | None, BeforeValidator(_text)]
 Lowercase = BeforeValidator(
     lambda value: value.strip().lower() if isinstance(value, str) else value
 )

@@ -108,6 +108,12 @@ def panels(
     return axes[:count]
 
 
+def wide_panel(figure: Figure) -> Axes:
+    """One panel, with room for a legend beside it."""
+    figure.set_size_inches(5.2, 3.2)
+    return figure.subplots()
+
+
 def series_styles(count: int) -> list[dict[str, Any]]:
     colors = sns.color_palette("colorblind" if count <= 10 else "husl", count)
     return [{"color": color, "marker": "os^Dv<>p"[i % 8]} for i, color in enumerate(colors)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from qddlab.cache.parquet import read_table
+from qddlab.cache.parquet import read_table, write_table
 from qddlab.files import write_file
 from qddlab.studies.base import Study, Tables
 from qddlab.tables.markup import csv_text
@@ -21,7 +21,13 @@ def write_tables(
     tables = make(**_read(study, inputs))
     for path in outputs:
         content = tables[path.name]
-        write_file(path, content if isinstance(content, str) else csv_text(content))
+        if isinstance(content, str):
+            write_file(path, content)
+        elif path.suffix == ".parquet":
+            columns = {name: values.to_numpy() for name, values in content.items()}
+            write_table(path, columns, study.settings())
+        else:
+            write_file(path, csv_text(content))
 
 
 def write_figure(
@@ -50,4 +56,5 @@ def _table(study: Study, paths: list[Path]) -> pd.DataFrame:
     (path,) = paths
     if path.suffix == ".parquet":
         return pd.DataFrame(read_table(path)[0])
-    return pd.read_csv(path, float_precision="round_trip")
+    # A user's name for a sequence may look like a number, or like a missing value.
+    return pd.read_csv(path, float_precision="round_trip", converters={"sequence": str})

@@ -24,10 +24,10 @@ from qddlab.sequences.families import qdd
 from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
 
-# The file in `mine.csv`, `mine.csv*4`, `literal(mine.csv)` or `literal:mine.csv`.
-_FILE_NAME = re.compile(r"(?<=^literal\()[^*]+(?=\))|(?<=^literal:)[^*]+|^(?!literal[(:])[^*]+")
+# What could be a file's name within a text such as `knill(mine.csv)*4` or `psd.csv + static:1kHz`.
+_FILE_NAME = re.compile(r"[^()\[\]*:+]+")
 
-#: The contents of the files in a study's `tables/` folder, by file name.
+#: The contents of a study's tables, by file name.
 Tables = dict[str, str | pd.DataFrame]
 
 
@@ -155,9 +155,18 @@ class Study:
         sequences = {}
         for name, text in texts.items():
             with about(f"{self.name}.sequences.{name}"):
-                located = _FILE_NAME.sub(lambda file: self._located(file[0]), text.strip())
-                sequences[name] = parse_sequence(located)
+                sequences[name] = parse_sequence(self.with_files_located(text))
         return sequences
+
+    def with_files_located(self, text: str) -> str:
+        """The text, with the full path of each file in it that lies beside the Snakefile."""
+        whole = self._located(text)
+        return whole if whole != text else _FILE_NAME.sub(lambda file: self._located(file[0]), text)
+
+    def own_pulses(self) -> PulseModel:
+        """Those under its section's key `pulses`; if those are ideal, the config's."""
+        own: PulseModel = self.section.pulses.as_model()
+        return own if own.imperfections else self.config.pulses.as_model()
 
     def _located(self, file: str) -> str:
         found = self.config.locate(Path(file.strip()))

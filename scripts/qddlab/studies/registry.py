@@ -17,12 +17,13 @@ from qddlab.studies.base import Study, about
 from qddlab.studies.compare import Compare
 from qddlab.studies.exact import Exact
 from qddlab.studies.extended import Extended
+from qddlab.studies.noise import Noise
 from qddlab.studies.nudd import Nudd
 from qddlab.studies.paper import Paper
 from qddlab.studies.robustness import Robustness
 from qddlab.studies.terms import Terms
 
-STUDIES: list[type[Study]] = [Paper, Extended, Exact, Nudd, Compare, Robustness, Terms]
+STUDIES: list[type[Study]] = [Paper, Extended, Exact, Nudd, Compare, Robustness, Terms, Noise]
 
 _SECTIONS: dict[str, Any] = {
     study.name: (study.section_type, default({})) for study in STUDIES if study.section_type

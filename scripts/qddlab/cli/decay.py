@@ -1,0 +1,148 @@
+"""`qddlab decay`: the infidelity against the storage time under classical noise, and T2."""
+
+import argparse
+import math
+import sys
+from typing import Any
+
+import pandas as pd
+
+from qddlab import limits, units
+from qddlab.cli import noise_options, options, output
+from qddlab.cli.sequences import NOTATION
+from qddlab.errors import InputError, whole_number
+from qddlab.models.pulse_model import PulseModel
+from qddlab.noise import decay, filters
+from qddlab.noise.spectrum import Noise
+from qddlab.sequences.notation import by_name
+from qddlab.sequences.sequence import Sequence
+
+_EXAMPLE = "example: qddlab decay hahn cpmg:8 XY8-4 --noise lorentzian:100kHz,1ms --plot decay.png"
+_POINTS_PER_DECADE = 3
+# By default the times run from this far below the shortest T2 to this far above the longest.
+_BELOW_T2, _ABOVE_T2 = 100, 2
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser(
+        "decay",
+        help="the infidelity against time under classical noise, and T2",
+        description="Show the infidelity with the sequence stretched to each storage time, and T2.",
+        epilog=f"{NOTATION}\n\n{noise_options.HELP}\n\n{_EXAMPLE}",
+    )
+    parser.add_argument("sequence", metavar="SEQUENCE", nargs="+", help="see below")
+    parser.add_argument(
+        "--durations",
+        type=options.checked(_durations),
+        metavar="TIMES",
+        help="1us,5us, or 1us:1ms or 1us:1ms:COUNT in equal ratios (default: around T2)",
+    )
+    parser.add_argument(
+        "--relative-se",
+        type=options.checked(units.fraction),
+        default=decay.DEFAULT_RELATIVE_SE,
+        metavar="SHARE",
+        help="standard error to stay under, where the noise is averaged (default 5%%)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of that average (default 0)")
+    figure = options.checked(options.figure_path)
+    parser.add_argument("--plot", type=figure, metavar="FILE", help="draw the curves too")
+    parser.add_argument(
+        "--plot-filter",
+        type=figure,
+        metavar="FILE",
+        help="draw the first sequence's filter over the spectrum, at the longest of the durations",
+    )
+    output.add_output(parser)
+    noise_options.add_noise(parser)
+    options.add_pulses(parser, units.seconds, units.radians_per_second)
+    parser.set_defaults(run=_decay)
+
+
+def _durations(text: str) -> list[float]:
+    if ":" not in text:
+        return [units.seconds(part) for part in text.split(",")]
+    first, last, *count = text.split(":")
+    low, high = (units.positive_time("a duration", end) for end in (first, last))
+    if len(count) > 1 or not "".join([*count, "0"]).isdecimal() or low > high:
+        raise InputError(f"{text!r} is no range of times; write it like 1us:1ms or 1us:1ms:20")
+    points = whole_number("the count", int(count[0] or 0), 1, limits.GRID_POINTS) if count else None
+    return units.times_between(low, high, points or _points_between(low, high))
+
+
+def _points_between(low: float, high: float) -> int:
+    return 1 + math.ceil(_POINTS_PER_DECADE * math.log10(high / low) - 1e-9)
+
+
+def _decay(arguments: argparse.Namespace) -> None:
+    noise, understood = noise_options.noise(arguments)
+    if noise is None:
+        raise InputError("the noise is not described; give --noise, or --T2-star and --T2-echo")
+    sequences, pulses = by_name(arguments.sequence), options.pulses(arguments, arguments.seed)
+    for sequence in sequences.values() if arguments.durations else ():
+        decay.check_fits(sequence, pulses, min(arguments.durations))
+    times = {name: decay.coherence_time(own, noise, pulses) for name, own in sequences.items()}
+    durations = arguments.durations or _around(list(times.values()), sequences, noise, pulses)
+    curves = {
+        name: decay.decay_curve(own, noise, durations, pulses, relative_se=arguments.relative_se)
+        for name, own in sequences.items()
+    }
+    table = pd.concat(curves, names=["sequence"]).reset_index(level=0)
+    table["T2"] = table["sequence"].map(times)
+    if output.chosen_format(arguments) != "table":
+        print(*understood, sep="\n", file=sys.stderr)
+    output.emit(arguments, table, "\n".join([*understood, _readable(curves, times)]))
+    _draw(arguments, table, next(iter(sequences.values())), noise, max(durations))
+
+
+def _around(
+    times: list[float], sequences: dict[str, Sequence], noise: Noise, pulses: PulseModel
+) -> list[float]:
+    known = [time for time in times if math.isfinite(time)] or [decay.quickest_decay(noise, pulses)]
+    fits = max(decay.shortest_duration(sequence, pulses) for sequence in sequences.values())
+    low = max(min(known) / _BELOW_T2, fits)
+    high = max(_ABOVE_T2 * max(known), 10 * low)
+    round_times = [
+        float(f"{digit}e{power}")
+        for power in range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for digit in (1, 2, 5)
+    ]
+    return [time for time in round_times if low <= time <= high]
+
+
+def _readable(curves: dict[str, pd.DataFrame], times: dict[str, float]) -> str:
+    cells = {
+        name: [output.power_text(*row) for row in curve.drop(columns="duration").to_numpy()]
+        for name, curve in curves.items()
+    }
+    durations = next(iter(curves.values()))["duration"].map(units.time_text)
+    table = pd.DataFrame({"storage time": [*durations, "T2"]})
+    for name, own in cells.items():
+        table[f" {name}"] = [*own, decay.t2_text(times[name])]
+    title = "Infidelity, and the time T2 at which coherence falls to 1/e:"
+    return f"{title}\n{table.to_string(index=False)}"
+
+
+def _draw(
+    arguments: argparse.Namespace,
+    table: pd.DataFrame,
+    first: Sequence,
+    noise: Noise,
+    longest: float,
+) -> None:
+    if not (arguments.plot or arguments.plot_filter):
+        return
+    from qddlab.figures.decay import draw_filter, plot_decay
+    from qddlab.figures.style import drawing, wide_panel
+
+    if arguments.plot:
+        with drawing([arguments.plot]) as figure:
+            plot_decay(table, wide_panel(figure))
+    if arguments.plot_filter:
+        omega = filters.telling_frequencies(first, longest)
+        axes = {
+            axis: (spectrum(omega), filters.filter_function(first, longest, omega, axis))
+            for axis, spectrum in noise.axes.items()
+        }
+        with drawing([arguments.plot_filter]) as figure:
+            draw_filter(figure, omega, axes, f"{first.name} over {units.time_text(longest)}")

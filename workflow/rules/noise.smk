@@ -1,0 +1,60 @@
+rule noise:
+    """The decay of each sequence under the config's classical noise, and T2 against pulses."""
+    input:
+        lambda _: lab.targets("noise"),
+
+
+rule simulate_decay:
+    """One sequence's infidelity at every storage time, and its T2, in the cache."""
+    output:
+        lab.computed_pattern("noise"),
+    resources:
+        mem_mb=lambda wildcards, attempt: lab.memory_mb(wildcards, attempt),
+        runtime=lambda wildcards, attempt: lab.runtime_minutes(wildcards, attempt),
+    run:
+        lab.compute(wildcards, output)
+
+
+rule collect_decays:
+    """The decay of every sequence and count of cycles in one table."""
+    input:
+        settings=lab.settings("noise"),
+        decays=lambda _: lab.computed_files("noise"),
+    output:
+        lab.path("noise", "decay.parquet"),
+    localrule: True
+    run:
+        lab.tabulate(lab.studies["noise"].collect, input, output)
+
+
+rule tabulate_t2:
+    """T2 against the number of pulses, and how the noise was understood."""
+    input:
+        decays=lab.path("noise", "decay.parquet"),
+    output:
+        tables("noise"),
+    localrule: True
+    run:
+        lab.tabulate(lab.studies["noise"].tabulate, input, output)
+
+
+rule draw_t2:
+    """T2 against the number of pulses, a line for each sequence."""
+    input:
+        t2=lab.path("noise", "tables/t2.csv"),
+    output:
+        figure("noise", "t2"),
+    localrule: True
+    run:
+        lab.plot(lab.studies["noise"].draw_t2, input, output)
+
+
+rule draw_decay:
+    """The infidelity against the storage time, a line for each sequence and count of cycles."""
+    input:
+        decays=lab.path("noise", "decay.parquet"),
+    output:
+        figure("noise", "decay"),
+    localrule: True
+    run:
+        lab.plot(lab.studies["noise"].draw_decay, input, output)

@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 INSTALLED_FROM := pyproject.toml envs/requirements.txt scripts/qddlab/arithmetic/ifma.c
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
 
-.PHONY: run install test test-slurm benchmark
+.PHONY: run install test test-slurm benchmark senses
 
 run: install
 	$(BIN)/snakemake --cores $(CORES) $(ARGS)
@@ -28,6 +28,10 @@ test-slurm: $(VENV)/.installed-dev
 benchmark: install
 	$(BIN)/python tests/benchmarks/speed.py
 	$(BIN)/python tests/benchmarks/cold_run.py
+
+senses: install
+	$(BIN)/python -c 'from qddlab.designing.senses import write_table; write_table()' > senses.new
+	mv senses.new scripts/qddlab/sequences/robust_senses.csv
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "qddlab needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'

@@ -64,6 +64,7 @@ compare:  # `snakemake compare`; plain `snakemake` makes it too if a sequence is
 
 robustness:  # `snakemake robustness`: QDD as one imperfection grows
   enabled: false  # make it with plain `snakemake` too
+  family: qdd  # or robust_qdd, which is then set beside plain QDD
   imperfection: flip_error  # any key of `pulses`; the others keep their values
   sizes: [0, 1.0e-10, 1.0e-8, 1.0e-6, 1.0e-4, 1.0e-2]  # its values
   log10_Jtau: -3  # the one τ of the sweep
@@ -87,3 +88,16 @@ noise:  # `snakemake noise`: decay under classical noise b, where H = b σ/2
   pulses: {}  # keys of `pulses` above, as in {width: 20ns}; if all are zero, those above apply
   relative_se: 0.05  # standard error to stay under, where the noise is averaged
   seed: 0  # of that average
+
+design:  # `snakemake design`: optimise the intervals and phases of a sequence
+  enabled: false  # make it with plain `snakemake` too
+  environment: bath  # bath or noise: the section above that describes it
+  shortest_interval: 20ns  # between pulse centres
+  storage_time: 1us  # the whole sequence lasts this long
+  pulse_budget: 100000  # the most pulses in all
+  pulses: {}  # as noise.pulses; the flip error and the detuning count in both signs and at zero
+  composite: false  # admit composite pulses, whose parts run back to back
+  baths: 5  # random baths to score on; the search trains on others
+  starts: 8  # independent searches, a job each; more reuse those that are cached
+  effort: 1  # of each start; 1 takes about 20 s
+  seed: 0  # of the search

@@ -10,7 +10,7 @@ PACKAGE = ROOT / "scripts" / "qddlab"
 LAYERS = [
     *["limits", "errors", "files", "units", "progress", "workers"],
     *["arithmetic", "primitives", "tables", "figures", "formats", "sequences", "models"],
-    *["engine", "exact", "noise", "analysis", "advice"],
+    *["engine", "exact", "noise", "analysis", "advice", "designing"],
     *["config", "cache", "studies", "running", "jobs", "cli"],
 ]
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from qddlab.advice.recommend import recommend
 from qddlab.analysis.fits import fit_slopes
+from qddlab.designing.design import Design, design
 from qddlab.engine.curves import error_curve, intermediate_errors
 from qddlab.engine.sweeps import error_curves
 from qddlab.errors import InputError
@@ -19,6 +20,7 @@ from qddlab.noise.spectrum import Noise, Spectrum
 from qddlab.sequences.combining import composite, concatenate
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8
 from qddlab.sequences.notation import parse_sequence
+from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 from qddlab.sequences.trains import ibm_xy4, kdd, rga, ur, wahuha, xpxm, xy16
 
@@ -31,6 +33,7 @@ _DRAWING = {"plot_curves": "qddlab.figures.curves", "plot_decay": "qddlab.figure
 __version__ = "0.1.0"
 __all__ = [
     "Bath",
+    "Design",
     "InputError",
     "Noise",
     "PulseModel",
@@ -43,6 +46,7 @@ __all__ = [
     "cpmg",
     "cudd",
     "decay_curve",
+    "design",
     "error_curve",
     "error_curves",
     "error_formula",
@@ -62,6 +66,7 @@ __all__ = [
     "qdd",
     "recommend",
     "rga",
+    "robust_qdd",
     "udd",
     "ur",
     "wahuha",

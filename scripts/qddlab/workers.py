@@ -13,7 +13,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
@@ -65,15 +65,19 @@ class Workers:
         return done
 
     def map(
-        self, function: Callable[..., Result], calls: list[tuple], progress: Callable[[], object]
+        self, function: Callable[..., Result], calls: list[tuple], each: Callable[[Result], object]
     ) -> list[Result]:
-        """The result of each call, in order. `progress` is called after each."""
-        futures = (self.submit(function, *arguments) for arguments in calls)
-        results = []
-        for future in list(futures) if self._threads else futures:
-            results.append(future.result())
-            progress()
-        return results
+        """The result of each call, in order. `each` is given every one as soon as it is there."""
+        if not self._threads:
+            results = []
+            for arguments in calls:
+                results.append(function(*arguments))
+                each(results[-1])
+            return results
+        futures = [self.submit(function, *arguments) for arguments in calls]
+        for future in as_completed(futures):
+            each(future.result())
+        return [future.result() for future in futures]
 
     def stop(self) -> None:
         """End all workers now. They write only whole files, so nothing is left half done."""

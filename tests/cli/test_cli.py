@@ -244,3 +244,13 @@ def test_recommend_under_noise_agrees_with_decay(run):
     first = run("recommend", *question, *real, "--top", "1", "--cores", "1").splitlines()[3].split()
     shown = run("decay", f"{first[1]}*{first[2]}", *real, "--durations", "9us")
     assert " ".join(first[-3:]) in shown and first[1] != "free"
+
+
+def test_design(run, tmp_path):
+    question = [*LABORATORY, "--storage-time", "0.3us", "--baths", "1", "--max-order", "1"]
+    search = ["--starts", "1", "--effort", "0.02", "--cores", "1"]
+    text = run("design", *question, *search, "--export", "best.csv", "--plot", "best.png")
+    assert "times better than" in text and "1 bath(s) that the search never saw" in text
+    assert pd.read_csv("best.csv").interval.sum() == pytest.approx(3e-7, rel=1e-14)
+    assert (tmp_path / "best.png").exists()
+    assert "cannot be written" in run("design", *question, "--export", "best.csv/a", status=2)

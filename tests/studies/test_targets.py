@@ -1,6 +1,7 @@
 """Each target of the workflow, through the real `snakemake`."""
 
 import json
+import math
 import re
 
 import numpy as np
@@ -163,3 +164,26 @@ def test_the_noise_target_is_cached_by_the_spectrums_content(project):
     assert jobs() == "1"
     psd.write_text(psd.read_text().replace("1,1e6", "1,2e6"))
     assert jobs() == "4"
+
+
+def test_robust_qdd_in_the_sweep(project):
+    sweep = {"family": "robust_qdd", "sizes": [0, 0.01], "N1": [2, 4], "N2": 4, "seeds": 1}
+    project.configure(robustness=sweep)
+    project.snakemake("robustness")
+    table = project.table("robustness/tables/distance.csv").set_index(["size", "N1"])
+    gains = table.log10_D_plain - table.log10_D
+    assert_digits(gains[0.0], [0, 0])
+    assert gains[0.01, 4] > 3.5 and (project.results / "robustness/figures/gain.png").exists()
+
+
+def test_the_design_target_caches_its_starts_and_agrees_with_the_library(project):
+    section = {"storage_time": "0.2us", "starts": 2, "effort": 0.01, "baths": 1}
+    project.configure(bath={"J": "1MHz", "beta": "100kHz"}, design=section)
+    project.snakemake("design")
+    options = {"J": math.tau * 1e6, "beta": math.tau * 1e5, "qubits": 2}
+    scoring, *training = (qddlab.Bath.random(seed, **options) for seed in (0, *range(1000, 1016)))
+    own = qddlab.design(scoring, "20ns", "0.2us", training=training, starts=2, effort=0.01)
+    assert own.is_new and own.verdict in project.log
+    assert qddlab.Sequence.load(project.results / "design/tables/best.csv") == own.sequence
+    project.snakemake("design", "--dry-run", "--config", "design={starts: 3}")
+    assert re.search(r"^search_design +1$", project.log, re.MULTILINE)

@@ -36,3 +36,14 @@ rule draw_robustness:
     localrule: True
     run:
         lab.plot(lab.studies["robustness"].draw_robustness, input, output)
+
+
+rule draw_gain:
+    """For robust QDD: a heat map of its gain over plain QDD, for each size."""
+    input:
+        distance=source("robustness", "tables/distance.csv", of="gain"),
+    output:
+        figure("robustness", "gain"),
+    localrule: True
+    run:
+        lab.plot(lab.studies["robustness"].draw_gain, input, output)

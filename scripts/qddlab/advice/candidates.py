@@ -7,6 +7,7 @@ from qddlab.advice.question import Question
 from qddlab.models import timeline
 from qddlab.sequences import families, trains
 from qddlab.sequences.combining import COMPOSITES, composite
+from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 
 # A cycle that fits but for the rounding of doubles does fit.
@@ -28,10 +29,11 @@ def cycles(question: Question) -> list[Sequence]:
     # UDD of order 2 is CPMG.
     found += [families.udd(n, axis) for n in range(1, 2 * top + 1) for axis in "XYZ" if n != 2]
     found += [families.cdd(level) for level in range(1, _HIGHEST_CDD_LEVEL + 1)]
-    found += [
-        families.qdd(*n, *axes) for n in product(orders, orders) for axes in permutations("ZXY", 2)
-    ]
-    if question.pulses.flip_error or question.pulses.detuning:
+    # The senses of pulses matter only if the pulses have errors.
+    nestings = [families.qdd] if question.pulses.has_ideal_pulses else [families.qdd, robust_qdd]
+    cells = list(product(product(orders, orders), permutations("ZXY", 2)))
+    found += [nesting(*n, *axes) for nesting in nestings for n, axes in cells]
+    if question.composite:
         found += [composite(train, kind) for train in xy for kind in COMPOSITES]
     # Of two names for one sequence, the first stays.
     return [cycle for cycle in dict.fromkeys(found) if _most_cycles(question, cycle)]

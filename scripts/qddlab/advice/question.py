@@ -30,6 +30,8 @@ class Question:
     max_order: int
     #: Whether the flip error and the detuning are known only in size.
     worst_case: bool
+    #: Whether the hardware can play composite pulses, whose parts run back to back.
+    composite: bool
 
     @staticmethod
     def of(
@@ -40,6 +42,7 @@ class Question:
         pulses: PulseModel | None = None,
         max_order: int = DEFAULT_MAX_ORDER,
         worst_case: bool = False,
+        composite: bool = False,
     ) -> "Question":
         """From the arguments of `recommend`, each checked."""
         noise = environment if isinstance(environment, Noise) else None
@@ -60,7 +63,9 @@ class Question:
             )
         order = whole_number("the highest order", max_order, 1, _HIGHEST_ORDER)
         model = pulses or PulseModel()
-        return Question(baths, noise, model, shortest, storage, budget, order, bool(worst_case))
+        return Question(
+            baths, noise, model, shortest, storage, budget, order, bool(worst_case), bool(composite)
+        )
 
     @property
     def measure(self) -> str:

@@ -5,6 +5,7 @@ until none of the rest can reach the top of the ranking.
 """
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,7 +14,6 @@ from qddlab.advice.candidates import counts, cycles
 from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
 from qddlab.advice.scoring import Score, rough_score, score
 from qddlab.errors import whole_number
-from qddlab.files import StrPath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.progress import progress_bar
 from qddlab.sequences.notation import parse_sequence
@@ -45,6 +45,7 @@ def recommend(
     pulse_budget: int | None = None,
     pulses: PulseModel | None = None,
     worst_case: bool = False,
+    composite: bool = False,
     max_order: int = DEFAULT_MAX_ORDER,
     top: int | None = DEFAULT_TOP,
     cores: int = 1,
@@ -54,6 +55,7 @@ def recommend(
 
     `environment` is a `Noise`, ranked by infidelity, or one or more baths, ranked by mean D.
     `worst_case` ranks by the worst of −1, 0 and +1 times the flip error and the detuning.
+    `composite` admits Knill and BB1 pulses, whose parts run back to back.
     `top=None` ranks every candidate, which takes longer. A row's sequence is
     `parse_sequence(row.sequence).repeated(row.cycles)`, and `tau` is its shortest interval.
 
@@ -61,11 +63,18 @@ def recommend(
     >>> noise = qddlab.Noise(z=qddlab.Spectrum.power_law(1e9, 0, "1Hz", "1MHz"))
     >>> recommend(noise, "50ns", "1us", top=1)[["rank", "pulses", "log10_infidelity"]].round(1)
        rank  pulses  log10_infidelity
-    0     1      12              -9.0
-    1  <NA>       0              -3.7
+    0     1      12              -1.9
+    1  <NA>       0              -0.3
     """
     question = Question.of(
-        environment, shortest_interval, storage_time, pulse_budget, pulses, max_order, worst_case
+        environment,
+        shortest_interval,
+        storage_time,
+        pulse_budget,
+        pulses,
+        max_order,
+        worst_case,
+        composite,
     )
     top = None if top is None else whole_number("top", top, 1, 10**6)
     with workers_for(cores) as workers:
@@ -75,7 +84,9 @@ def recommend(
 def ranking(question: Question, top: int | None, workers: Workers, progress: bool) -> pd.DataFrame:
     every = cycles(question)
     with progress_bar(len(every), "screening", progress) as bar:
-        candidates = workers.map(best_count, [(question, cycle) for cycle in every], bar.update)
+        candidates = workers.map(
+            best_count, [(question, cycle) for cycle in every], lambda _: bar.update()
+        )
     free, *others = candidates
     waiting = [free, *sorted(others, key=lambda candidate: candidate.rough)]
     wanted = min(top or len(every), len(every))
@@ -87,7 +98,7 @@ def ranking(question: Question, top: int | None, workers: Workers, progress: boo
             batch, waiting = waiting[:size], waiting[size:]
             bar.total = len(scored) + len(batch)
             calls = [(question, candidate.sequence) for candidate in batch]
-            scored += zip(batch, workers.map(score, calls, bar.update), strict=True)
+            scored += zip(batch, workers.map(score, calls, lambda _: bar.update()), strict=True)
             to_beat = sorted(own.value for _, own in scored)[wanted - 1]
             waiting = [other for other in waiting if other.rough - _ROUGH_MARGIN <= to_beat]
     table = _table(question, scored, wanted)
@@ -99,10 +110,9 @@ def sequence_in(row: pd.Series) -> Sequence:
     return parse_sequence(row["sequence"]).repeated(int(row["cycles"]))
 
 
-def save_row(row: pd.Series, path: StrPath) -> None:
-    """Write a ranking's sequence as CSV, with its intervals in the question's unit of time."""
-    # Fourteen digits drop the noise of the division and keep all that was typed.
-    sequence_in(row).save(path, tau=f"{row['tau']:.14g}")
+def typed_tau(row: pd.Series) -> Fraction:
+    """Fourteen digits drop the noise of the division and keep all that was typed."""
+    return Fraction(f"{row['tau']:.14g}")
 
 
 def best_count(question: Question, cycle: Sequence) -> Candidate:

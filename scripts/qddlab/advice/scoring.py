@@ -31,7 +31,10 @@ class Score(NamedTuple):
 
 def score(question: Question, sequence: Sequence) -> Score:
     """With every digit right, or with a stated error; at the worst of the question's pulses."""
-    scores = [score_with(question, sequence, pulses) for pulses in question.pulse_models]
+    return worst([score_with(question, sequence, pulses) for pulses in question.pulse_models])
+
+
+def worst(scores: list[Score]) -> Score:
     return max(scores, key=lambda own: own.value)
 
 

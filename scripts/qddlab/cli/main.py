@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 import qddlab
-from qddlab.cli import catalogue, decay, project, recommend, sequences, terms
+from qddlab.cli import catalogue, decay, design, project, recommend, sequences, terms
 from qddlab.errors import InputError, warnings_as_lines
 from qddlab.workers import WorkerLost
 
@@ -26,7 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"qddlab {qddlab.__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (catalogue, sequences, terms, decay, recommend, project):
+    for module in (catalogue, sequences, terms, decay, recommend, design, project):
         module.add_commands(commands)
     return parser
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import os
 import sys
 from decimal import Decimal
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from qddlab.files import write_file
+from qddlab.errors import InputError
+from qddlab.files import StrPath, write_file
 from qddlab.tables.markup import csv_text
 
 FORMATS = ("table", "csv", "json")
@@ -53,6 +55,14 @@ def emit_text(arguments: argparse.Namespace, text: str) -> None:
         write_file(arguments.output, text)
     else:
         sys.stdout.write(text)
+
+
+def check_writable(*paths: StrPath | None) -> None:
+    """Refuse now, and not after minutes of work, a file that cannot be written."""
+    for path in (Path(given).absolute() for given in paths if given):
+        folder = next(parent for parent in path.parents if parent.exists())
+        if path.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{path} cannot be written; give a file in a folder that is yours")
 
 
 def power_text(log10: float, relative_se: float = 0.0) -> str:

@@ -17,7 +17,7 @@ One in rad/s (krad/s, Mrad/s, Grad/s) is taken as is, and so are the entries of 
 _DEFAULT_BATHS = 5
 
 
-def add_question(parser: argparse.ArgumentParser) -> None:
+def add_question(parser: argparse.ArgumentParser, top_help: str) -> None:
     time = options.checked(units.seconds)
     add = parser.add_argument
     add(
@@ -40,6 +40,11 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         help="judge by the worst of -1, 0 and +1 times the flip error and the detuning",
     )
     add(
+        "--composite",
+        action="store_true",
+        help="admit composite pulses, whose parts run back to back with no interval",
+    )
+    add(
         "--max-order",
         type=int,
         default=DEFAULT_MAX_ORDER,
@@ -50,7 +55,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         "--top",
         type=int,
         metavar="N",
-        help="named sequences to show (default 10; in CSV or JSON, all)",
+        help=top_help,
     )
     add("--export", metavar="FILE", help="write the winner as CSV, with intervals in seconds")
     add("--seed", type=int, default=0, help="of all that is random but the baths (default 0)")
@@ -86,7 +91,14 @@ def question_arguments(arguments: argparse.Namespace) -> tuple[dict[str, Any], l
     count = _DEFAULT_BATHS if arguments.baths is None else arguments.baths
     seeds = range(whole_number("--baths", count, 1, 1000))
     is_one = arguments.bath and not pulses.is_random
-    same = ("shortest_interval", "storage_time", "pulse_budget", "max_order", "worst_case")
+    same = (
+        "shortest_interval",
+        "storage_time",
+        "pulse_budget",
+        "max_order",
+        "worst_case",
+        "composite",
+    )
     given = {name: getattr(arguments, name) for name in same} | {"pulses": pulses}
     environment = noise or options.baths(arguments, [0] if is_one else list(seeds))
     return given | {"environment": environment}, understood

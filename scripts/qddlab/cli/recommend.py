@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qddlab.advice.question import Question
-from qddlab.advice.recommend import DEFAULT_TOP, recommend, save_row
+from qddlab.advice.recommend import DEFAULT_TOP, recommend, sequence_in, typed_tau
 from qddlab.cli import noise_options, output
 from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
 
@@ -33,20 +33,21 @@ def add_commands(commands: Any) -> None:
         description=_DESCRIPTION,
         epilog=f"{noise_options.HELP}\n\n{_EXAMPLES}",
     )
-    add_question(parser)
+    add_question(parser, "rows of the readable table (default 10); CSV and JSON have all")
     parser.set_defaults(run=_recommend)
 
 
 def _recommend(arguments: argparse.Namespace) -> None:
     given, understood = question_arguments(arguments)
     question, is_readable = Question.of(**given), output.chosen_format(arguments) == "table"
+    output.check_writable(arguments.output, arguments.export)
     top = DEFAULT_TOP if arguments.top is None else arguments.top
     table = recommend(**given, top=top if is_readable else None, cores=arguments.cores)
     if understood and not is_readable:
         print(*understood, sep="\n", file=sys.stderr)
     output.emit(arguments, table, "\n".join([*understood, _readable(question, table)]))
     if arguments.export:
-        save_row(table.iloc[0], arguments.export)
+        sequence_in(table.iloc[0]).save(arguments.export, tau=typed_tau(table.iloc[0]))
 
 
 def _readable(question: Question, table: pd.DataFrame) -> str:

@@ -1,6 +1,7 @@
 """Error curves: log10 of each E_μ and of D against log10 Jτ."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -104,10 +105,16 @@ def simulate(
 def _solve(
     experiment: Experiment, curves: list[Curve], progress: Callable[[], object] | None = None
 ) -> None:
-    _keep_freed_memory()
-    # Threads only slow matrices this small, and would make the last digits depend on their number.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_thread():
         solve(experiment, curves, progress)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Threads only slow matrices this small, and their number would change the last digits."""
+    _keep_freed_memory()
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

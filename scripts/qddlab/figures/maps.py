@@ -72,6 +72,18 @@ def draw_robustness(
     legend_above(figure, top)
 
 
+def draw_gain(figure: Figure, table: pd.DataFrame, imperfection: str) -> None:
+    """By how many powers of ten robust QDD's D is below plain QDD's, for each size."""
+    gains = table.assign(gain=table["log10_D_plain"] - table["log10_D"])
+    sizes, norm = gains.groupby("size"), _norm(gains["gain"])
+    axes = panels(figure, len(sizes), 2, 2.6)
+    for ax, (size, own) in zip(axes, sizes, strict=True):
+        _heat_map(ax, own, "gain", norm, "{:.1f}", own["best"], size=110)
+        ax.set_title(f"${_SYMBOLS[imperfection]}$ = {size:g}", pad=3)
+    label = r"$\log_{10}$ (plain $D$ / robust $D$)"
+    figure.colorbar(ScalarMappable(norm, "viridis"), ax=axes, label=label, shrink=0.8)
+
+
 def _norm(values: pd.Series) -> Normalize:
     finite = values[np.isfinite(values)]
     return Normalize(finite.min() - 0.5, finite.max() + 0.5) if len(finite) else Normalize(0, 1)

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
@@ -29,7 +29,7 @@ class Drawable(Protocol):
     def flat(self) -> list[tuple[Length, str]]: ...
 
 
-def draw_sequence(figure: Figure, sequence: Drawable) -> None:
+def draw_sequence(figure: Figure | SubFigure, sequence: Drawable) -> None:
     if sequence.pulse_count > MOST_PULSES:
         raise InputError(
             f"{sequence.name} has {sequence.pulse_count:,} pulses; a drawing shows at most "
@@ -37,7 +37,8 @@ def draw_sequence(figure: Figure, sequence: Drawable) -> None:
         )
     lengths, pulses = map(list, zip(*sequence.flat(), strict=True))
     times = np.cumsum([float(length) for length in lengths])
-    figure.set_size_inches(PAGE_WIDTH, 0.8 + 2.0 * sequence.qubits)
+    if isinstance(figure, Figure):
+        figure.set_size_inches(PAGE_WIDTH, 0.8 + 2.0 * sequence.qubits)
     axes = figure.subplots(2 * sequence.qubits, sharex=True)
     for qubit, (top, bottom) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
         own = [(t, rotation_of(p).on_qubit(qubit)) for t, p in zip(times, pulses, strict=True) if p]

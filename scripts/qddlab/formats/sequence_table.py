@@ -238,7 +238,7 @@ def _angles(table: Table, roles: dict[str, int], role: str, source: str) -> list
     texts = table.numbers(roles[role])
     angles = _each(table, convert, texts)
     _warn_of_rounded_angles([angle for angle in angles if angle], role, source)
-    sizes = [abs(angle.value) for angle in angles if angle and angle.value]
+    sizes = [abs(angle.value) for angle in angles if angle and angle.digits]
     unitless = not column.unit and not any(re.search(r"[^-+\d./eE]", text) for text in texts)
     if unitless and sizes and max(sizes) < 2 * math.pi + 0.1:
         note(

@@ -13,10 +13,11 @@ from qddlab.noise.spectrum import Noise
 from qddlab.noise.steps import Run, infidelities, net_rotation
 
 _STEPS_PER_PULSE, _FEWEST_STEPS = 4, 256
+_DRAWN_TOGETHER = 16
 
 
 class Recording:
-    """`count` histories over `duration`, fine enough for sequences of up to `pulses` pulses."""
+    """About `count` histories over `duration`, fine enough for sequences of up to `pulses` pulses."""
 
     def __init__(
         self, noise: Noise, duration: float, pulses: int, count: int, random: np.random.Generator
@@ -32,8 +33,15 @@ class Recording:
                 "pulse budget, or ideal pulses and noise on one axis, for which the answer is exact"
             )
         steps = np.full(size, duration / size)
-        vectors, self.weights = realisations.noise_vectors(noise, steps, pulses, count, random)
-        totals = np.concatenate([np.zeros((3, 1, count)), vectors.cumsum(axis=1)], axis=1)
+        # Histories that are drawn together share their frequencies, which training would exploit.
+        draws = max(1, min(count // _DRAWN_TOGETHER, limits.WAVE_STEPS // (1 + size * waves) // 4))
+        drawn = [
+            realisations.noise_vectors(noise, steps, pulses, count // draws, random)
+            for _ in range(draws)
+        ]
+        vectors = np.concatenate([own for own, _ in drawn], axis=-1)
+        self.weights = np.concatenate([weights for _, weights in drawn]) / draws
+        totals = np.concatenate([np.zeros_like(vectors[:, :1]), vectors.cumsum(axis=1)], axis=1)
         self._axes = ["xyz".index(axis) for axis in noise.axes]
         self._totals = CubicSpline(np.linspace(0, duration, size + 1), totals[self._axes], axis=1)
 

@@ -83,13 +83,9 @@ class Rotation(NamedTuple):
 
     def axis(self, tilt: Floats | float = 0.0) -> Floats:
         """The unit axis of a pulse on one qubit, in doubles. `PulseModel` defines the tilt."""
-        cos, sin, zero = np.cos(tilt), np.sin(tilt), np.zeros_like(tilt)
         if self.letters == "Z":
-            return np.stack([sin, zero, cos], axis=-1)
-        phase = math.radians(float(self.phase) + 90 * (self.letters == "Y"))
-        along, across = math.cos(phase), math.sin(phase)
-        axis = np.stack([along * cos, along * sin + across * cos, across * sin], axis=-1)
-        return axis / np.linalg.norm(axis, axis=-1, keepdims=True)
+            return np.stack([np.sin(tilt), np.zeros_like(tilt), np.cos(tilt)], axis=-1)
+        return tilted_axes(math.radians(float(self.phase) + 90 * (self.letters == "Y")), tilt)
 
     def unitary(self) -> Complexes:
         """The 2×2 matrix of a pulse on one qubit, in doubles."""
@@ -106,6 +102,13 @@ class Rotation(NamedTuple):
             angle, phase = sense * angle, Phase()
         size = "" if abs(angle) == HALF_TURN else exact_text(abs(angle))
         return letters + size + "-" * (angle < 0) + (f"@{phase.plus(0)}" if phase else "")
+
+
+def tilted_axes(phase: Floats | float, tilt: Floats | float) -> Floats:
+    """The unit axes of X pulses, along a new last dimension. Both arguments are in radians."""
+    along, across, cos, sin = np.cos(phase), np.sin(phase), np.cos(tilt), np.sin(tilt)
+    axes = np.stack([along * cos, along * sin + across * cos, across * sin], axis=-1)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
 
 
 @lru_cache(maxsize=2**14)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qddlab.sequences import families, trains
+from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 
 
@@ -72,6 +73,13 @@ FAMILIES = {
         "UDD nested in UDD",
         "West, Fong and Lidar (2010)",
         ((2, 2), (4, 4)),
+    ),
+    "robust_qdd": Family(
+        robust_qdd,
+        "robust_qdd(4,4), with the arguments of qdd",
+        "QDD whose flip errors cancel",
+        "found by qddlab",
+        ((2, 2), (3, 3), (4, 4), (8, 8)),
     ),
     "nudd": Family(
         families.nudd_of_words,

@@ -15,6 +15,7 @@ from qddlab.models.bath import axis_weights, check_dimension
 from qddlab.primitives import pauli
 from qddlab.studies.base import Study, about
 from qddlab.studies.compare import Compare
+from qddlab.studies.design import Design
 from qddlab.studies.exact import Exact
 from qddlab.studies.extended import Extended
 from qddlab.studies.noise import Noise
@@ -23,7 +24,17 @@ from qddlab.studies.paper import Paper
 from qddlab.studies.robustness import Robustness
 from qddlab.studies.terms import Terms
 
-STUDIES: list[type[Study]] = [Paper, Extended, Exact, Nudd, Compare, Robustness, Terms, Noise]
+STUDIES: list[type[Study]] = [
+    Paper,
+    Extended,
+    Exact,
+    Nudd,
+    Compare,
+    Robustness,
+    Terms,
+    Noise,
+    Design,
+]
 
 _SECTIONS: dict[str, Any] = {
     study.name: (study.section_type, default({})) for study in STUDIES if study.section_type

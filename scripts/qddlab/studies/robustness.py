@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator
 
+from qddlab.cache.tasks import Task
 from qddlab.config.sections import Section
 from qddlab.config.values import (
     Lowercase,
@@ -18,7 +19,8 @@ from qddlab.config.values import (
     real_numbers,
 )
 from qddlab.sequences.families import qdd
-from qddlab.studies.base import Run, Study, Tables
+from qddlab.sequences.robust import robust_qdd
+from qddlab.studies.base import Run, Study, Tables, figure_files
 from qddlab.tables.averages import seed_mean
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 class RobustnessSection(Section):
     enabled: bool = False
+    family: Annotated[Literal["qdd", "robust_qdd"], Lowercase] = "qdd"
     imperfection: Annotated[
         Literal["flip_error", "tilt", "flip_noise", "tilt_noise", "width", "clock", "detuning"],
         Lowercase,
@@ -46,6 +49,14 @@ class Robustness(Study):
     tables = ("distance.csv", "summary.txt")
     figures = ("robustness",)
 
+    @property
+    def is_robust(self) -> bool:
+        return bool(self.section.family == "robust_qdd")
+
+    @property
+    def outputs(self) -> list[str]:
+        return super().outputs + figure_files(["gain"] if self.is_robust else [])
+
     def own_settings(self) -> dict[str, Any]:
         return super().own_settings() | self.config.model_dump(mode="json", include={"pulses"})
 
@@ -56,12 +67,26 @@ class Robustness(Study):
             pulses = replace(self.config.pulses.as_model(), **change)
             setting = self.setting((sweep.log10_Jtau,), pulses)
             runs += self.qdd_runs(setting, product(sweep.N1, sweep.N2), sweep.seeds, size=size)
-        return runs
+        if not self.is_robust:
+            return runs
+        robust = [
+            Task(run.task.setting, robust_qdd(run.labels["N1"], run.labels["N2"])) for run in runs
+        ]
+        return [
+            Run(task, run.seeds, {"family": family} | run.labels)
+            for family, tasks in (("qdd", [run.task for run in runs]), ("robust_qdd", robust))
+            for task, run in zip(tasks, runs, strict=True)
+        ]
 
     def tabulate(self, curves: pd.DataFrame) -> Tables:
-        table = distance_table(curves)
+        if self.is_robust:
+            plain, table = (distance_table(own) for _, own in curves.groupby("family"))
+            table["log10_D_plain"] = plain["log10_D"]
+        else:
+            table = distance_table(curves)
         lines = [
-            f"{self.section.imperfection} = {row.size:g}: qdd({row.N1},{row.N2}) is best, "
+            f"{self.section.imperfection} = {row.size:g}: "
+            f"{self.section.family}({row.N1},{row.N2}) is best, "
             f"with {row.pulses} pulses and log10 D = {row.log10_D:.2f}\n"
             for row in table[table["best"]].itertuples()
         ]
@@ -71,6 +96,11 @@ class Robustness(Study):
         from qddlab.figures.maps import draw_robustness
 
         draw_robustness(figure, distance, self.section.imperfection, self.section.log10_Jtau)
+
+    def draw_gain(self, figure: "Figure", distance: pd.DataFrame) -> None:
+        from qddlab.figures.maps import draw_gain
+
+        draw_gain(figure, distance, self.section.imperfection)
 
 
 def distance_table(curves: pd.DataFrame) -> pd.DataFrame:

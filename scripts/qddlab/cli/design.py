@@ -1,0 +1,78 @@
+"""`qddlab design`: a sequence optimised for the question that `qddlab recommend` takes."""
+
+import argparse
+import sys
+from typing import Any
+
+from qddlab.cli import noise_options, options, output
+from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
+from qddlab.designing.design import DEFAULT_STARTS, TRAINING_SEEDS, design
+
+_DESCRIPTION = f"""\
+Optimise the intervals and phases of π pulses for your hardware, and score the result beside the
+best named sequence. The flip error and the detuning always count in both signs and at zero.
+The search takes about two minutes on two cores. Ctrl-C ends it, and keeps the best so far.
+
+{UNITS}"""
+_EXAMPLE = """\
+example: qddlab design --J 1MHz --beta 100kHz --flip-error 1% --width 4ns \\
+             --shortest-interval 20ns --storage-time 1us --export best.csv --plot best.png"""
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser(
+        "design",
+        help="optimise a sequence for given hardware",
+        description=_DESCRIPTION,
+        epilog=f"{noise_options.HELP}\n\n{_EXAMPLE}",
+    )
+    add_question(parser, "named sequences to show (default 1)")
+    group = parser.add_argument_group("search")
+    group.add_argument(
+        "--starts",
+        type=int,
+        default=DEFAULT_STARTS,
+        metavar="N",
+        help=f"independent searches (default {DEFAULT_STARTS})",
+    )
+    group.add_argument(
+        "--effort", type=float, default=1.0, metavar="X", help="of each (default 1, about 20 s)"
+    )
+    group.add_argument(
+        "--plot",
+        type=options.checked(options.figure_path),
+        metavar="FILE",
+        help="draw the winner, and the error against the flip error",
+    )
+    parser.set_defaults(run=_design)
+
+
+def _design(arguments: argparse.Namespace) -> None:
+    given, understood = question_arguments(arguments)
+    del given["worst_case"]
+    if not understood:
+        # A bath file is known exactly, so there is no other to train on.
+        given["training"] = options.baths(
+            arguments, [0] if arguments.bath else list(TRAINING_SEEDS)
+        )
+    output.check_writable(arguments.output, arguments.export, arguments.plot)
+    top = 1 if arguments.top is None else arguments.top
+    result = design(
+        **given, starts=arguments.starts, effort=arguments.effort, top=top, cores=arguments.cores
+    )
+    if arguments.export:
+        result.save(arguments.export)
+    table = result.table
+    rows = table[["sequence", "cycles", "pulses"]].assign(**readable_scores(table))
+    if output.chosen_format(arguments) != "table":
+        print(*understood, result.verdict, sep="\n", file=sys.stderr)
+    lines = [*understood, task_text(result.question), rows.to_string(index=False), result.verdict]
+    if result.is_new and not arguments.export:
+        lines.append("It was not saved. The same command with --export FILE finds it again.")
+    output.emit(arguments, table, "\n".join(lines))
+    if arguments.plot:
+        from qddlab.figures.design import draw_design
+        from qddlab.figures.style import drawing
+
+        with drawing([arguments.plot]) as figure:
+            draw_design(figure, result.sequence.cycle, result.flip_error_sweep(arguments.cores))

@@ -1,0 +1,1 @@
+"""Inventing sequences: searches over intervals, phases and senses, in plain doubles."""

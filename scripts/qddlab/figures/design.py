@@ -1,0 +1,23 @@
+"""A designed sequence, and its error against the flip error beside the best named sequence's."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qddlab.figures.sequence import Drawable, draw_sequence
+from qddlab.figures.style import PAGE_WIDTH, legend_beside, plain, series_styles
+
+_LABELS = {"log10_D": r"$\log_{10}$ mean $D$", "log10_infidelity": r"$\log_{10}$ infidelity"}
+
+
+def draw_design(figure: Figure, cycle: Drawable, sweep: pd.DataFrame) -> None:
+    top, bottom = (figure.add_subfigure(place) for place in figure.add_gridspec(2))
+    draw_sequence(top, cycle)
+    figure.set_size_inches(PAGE_WIDTH, 5.4)
+    ax, (measure,) = bottom.subplots(), _LABELS.keys() & set(sweep.columns)
+    named = list(sweep.groupby("sequence", sort=False))
+    for (name, own), style in zip(named, series_styles(len(named)), strict=True):
+        values = own[measure].replace(-np.inf, np.nan)
+        ax.plot(100 * own["flip_error"], values, label=plain(name), **style)
+    ax.set(xlabel="flip error (%)", ylabel=_LABELS[measure])
+    legend_beside(ax)

@@ -122,10 +122,10 @@ def test_the_seed_decides_and_the_cores_do_not():
     pd.testing.assert_frame_equal(first.table, again.table)
 
 
-def test_a_design_for_a_spectrum_with_a_line():
-    noise = Noise(z=Spectrum.power_law(1, 0, 0, 16) + Spectrum.power_law(3, 0, 30, 34))
-    result = qddlab.design(noise, 0.05, 1, pulse_budget=10, **QUICK)
-    assert result.is_new and result.table.log10_infidelity.diff()[1] > 0.2
+def test_a_design_dodges_spectral_lines():
+    noise = Noise(z=sum(Spectrum.power_law(3, 0, line, line + 0.1) for line in (5, 17, 29)))
+    result = qddlab.design(noise, 0.04, 1, pulse_budget=10, **QUICK)
+    assert result.is_new and result.table.log10_infidelity.diff()[1] > 1
 
 
 def test_where_nothing_can_win_the_named_sequence_is_returned():

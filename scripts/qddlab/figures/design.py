@@ -11,7 +11,8 @@ _LABELS = {"log10_D": r"$\log_{10}$ mean $D$", "log10_infidelity": r"$\log_{10}$
 
 
 def draw_design(figure: Figure, cycle: Drawable, sweep: pd.DataFrame) -> None:
-    top, bottom = (figure.add_subfigure(place) for place in figure.add_gridspec(2))
+    grid = figure.add_gridspec(2)
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     draw_sequence(top, cycle)
     figure.set_size_inches(PAGE_WIDTH, 5.4)
     ax, (measure,) = bottom.subplots(), _LABELS.keys() & set(sweep.columns)

@@ -17,7 +17,7 @@ _DRAWN_TOGETHER = 16
 
 
 class Recording:
-    """About `count` histories over `duration`, fine enough for sequences of up to `pulses` pulses."""
+    """About `count` histories over `duration`, fine enough for up to `pulses` pulses."""
 
     def __init__(
         self, noise: Noise, duration: float, pulses: int, count: int, random: np.random.Generator

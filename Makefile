@@ -5,7 +5,7 @@ CORES ?= all
 ARGS ?=
 
 BIN := $(VENV)/bin
-INSTALLED_FROM := pyproject.toml envs/requirements.txt scripts/qddlab/arithmetic/ifma.c
+INSTALLED_FROM := pyproject.toml envs/requirements.txt hatch_build.py $(wildcard scripts/qddlab/arithmetic/*.c)
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
 
 .PHONY: run install test test-slurm benchmark senses

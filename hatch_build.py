@@ -1,4 +1,4 @@
-"""Compiles the optional kernel while the package is built. Without it qddlab runs on BLAS alone."""
+"""Compiles the optional kernels while the package is built. Without them qddlab runs on BLAS."""
 
 import hashlib
 import os
@@ -10,26 +10,40 @@ from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+# Each kernel's source and flags. The plain one tells which others the processor can run.
+KERNELS = {"plain": ("vector.c", [])}
+X86_KERNELS = {
+    "avx2": ("vector.c", ["-mavx2", "-mfma"]),
+    "avx512": ("vector.c", ["-mavx512f", "-mavx512dq", "-mfma"]),
+    "ifma": ("ifma.c", []),
+}
+# The rounding in vector.c needs additions done as written, whatever CC brings along.
+FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=fast", "-shared", "-fPIC"]
+
 
 class KernelHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict) -> None:
-        if platform.machine() != "x86_64":
+        machine = platform.machine()
+        if machine not in ("x86_64", "aarch64", "arm64"):
             return
-        source = Path(self.root, "scripts/qddlab/arithmetic/ifma.c")
+        for name, (file, flags) in (KERNELS | (X86_KERNELS if machine == "x86_64" else {})).items():
+            if library := self._compiled(
+                name, Path(self.root, "scripts/qddlab/arithmetic", file), flags
+            ):
+                build_data["artifacts"].append(library.relative_to(self.root).as_posix())
+                build_data["pure_python"] = False
+                system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+                build_data["tag"] = f"py3-none-{system}"
+
+    def _compiled(self, name: str, source: Path, flags: list[str]) -> Path | None:
         digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]
-        library = source.with_name(f"ifma-{digest}.so")
+        library = source.with_name(f"{name}-{digest}.so")
         # Built aside and then moved, since a running job may have the old file mapped.
         partial = library.with_suffix(f".{os.getpid()}.so")
         compiler = shlex.split(os.environ.get("CC", "cc"))
         try:
-            subprocess.run(
-                [*compiler, "-O3", "-shared", "-fPIC", "-o", partial, source], check=True
-            )
+            subprocess.run([*compiler, *FLAGS, *flags, "-o", partial, source], check=True)
         except (OSError, subprocess.CalledProcessError) as error:
-            self.app.display_warning(f"The compiled kernel is left out: {error}")
-            return
-        partial.replace(library)
-        build_data["artifacts"].append(library.relative_to(self.root).as_posix())
-        build_data["pure_python"] = False
-        system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data["tag"] = f"py3-none-{system}"
+            self.app.display_warning(f"The {name} kernel is left out: {error}")
+            return None
+        return partial.replace(library)

@@ -1,6 +1,7 @@
 """Limb arithmetic against Arb, including the truth of its error bounds."""
 
 import random
+from itertools import product
 
 import numpy as np
 import pytest
@@ -55,8 +56,19 @@ def full_of_digits(n, precision, seed):
 def test_products(kernel, n, bits):
     precision = Precision.of(bits, n)
     a, b = (full_of_digits(n, precision, seed) for seed in (1, 2))
-    (product,) = multiply([(a, b)], precision)
-    assert_within_bound(product, as_arb(a, precision) * as_arb(b, precision), precision)
+    (result,) = multiply([(a, b)], precision)
+    assert_within_bound(result, as_arb(a, precision) * as_arb(b, precision), precision)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_products_of_blocks_that_start_with_zeros(kernel, seed):
+    precision, generator = Precision.of(240, 32), np.random.default_rng(seed)
+    a, b = (full_of_digits(32, precision, seed + k) for k in (1, 2))
+    for matrix, row, column in product((a, b), (0, 16), (0, 16)):
+        zeros = generator.integers(precision.limbs + 1)
+        matrix.limbs[:, :zeros, row : row + 16, column : column + 16] = 0
+    (result,) = multiply([(a, b)], precision)
+    assert_within_bound(result, as_arb(a, precision) * as_arb(b, precision), precision)
 
 
 @pytest.mark.parametrize("bits", [280, 290, 1300])
@@ -88,7 +100,7 @@ def test_combinations(kernel, n, bits, terms):
 
 @pytest.mark.parametrize(("n", "bits"), [(3, 53), (6, 200), (16, 60), (16, 700)])
 @pytest.mark.parametrize("longest", [2.0**-70, 2.0**-9, 1.0, 300.0])
-def test_exponentials(kernel, n, bits, longest):
+def test_exponentials(either_kernel, n, bits, longest):
     precision, h = Precision.of(bits, n), hermitian(n, 0)
     generator = exact_sum([h], precision)
     times = [longest, longest / 8]
@@ -98,7 +110,7 @@ def test_exponentials(kernel, n, bits, longest):
 
 
 @pytest.mark.parametrize("reach", [2.0**-20, 0.25, 20.0])
-def test_interpolation_at_and_between_nodes(kernel, reach):
+def test_interpolation_at_and_between_nodes(either_kernel, reach):
     precision, h = Precision.of(200, 16), hermitian(16, 1)
     direct, asked = exponential(exact_sum([h], precision), reach, precision), []
 
@@ -125,11 +137,11 @@ def test_word_products_keep_the_order(letters, length):
         return [exact_sum([unitaries[letter]], precision) for letter in asked]
 
     words = [word, word[: length // 2 + 1]]
-    for own, product in zip(words, word_products(words, matrices_of, precision, 32), strict=True):
+    for own, result in zip(words, word_products(words, matrices_of, precision, 32), strict=True):
         expected = np.eye(32)
         for letter in own:
             expected = unitaries[letter] @ expected
-        np.testing.assert_allclose(product.limbs[0, 0], expected.real, atol=1e-11)
+        np.testing.assert_allclose(result.limbs[0, 0], expected.real, atol=1e-11)
 
 
 def _fixed(time, precision):

@@ -23,7 +23,7 @@ import numpy as np
 
 import qddlab
 from baseline import baseline_point
-from qddlab.arithmetic import ifma
+from qddlab.arithmetic import kernels
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
 from qddlab.cache.simulator import Simulator
@@ -32,7 +32,7 @@ from qddlab.studies.registry import Config
 from qddlab.workers import Workers
 
 GRID = range(-9, 3)
-KERNELS = ["compiled", "blas"] if ifma.library() else ["blas"]
+KERNELS = [name for name in reversed(kernels.available()) if name != "plain"]
 
 
 def seconds(function, *arguments):

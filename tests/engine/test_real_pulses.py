@@ -28,7 +28,7 @@ QDD_3_3 = literal.nested_udd([(3, "Z"), (3, "X")])
         ({"flip_noise": 1e-12, "width": 1e-13}, -6),
     ],
 )
-def test_qdd_against_the_literal_product(kernel, model, point):
+def test_qdd_against_the_literal_product(either_kernel, model, point):
     bath, pulses = small_bath(qubits=3), PulseModel(**model)
     turns = [(pulse.flip, pulse.tilt) for pulse in pulses.play(["X"] * 20)]
     expected = check(QDD_3_3, bath, point, turns=turns, width=pulses.width, bits=300)

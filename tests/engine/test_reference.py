@@ -19,7 +19,7 @@ STEPS = dict(list(VALUES[VALUES.j.notna()].groupby(["bath", "N1", "N2"])))
 
 @pytest.mark.parametrize("norm", COLUMNS)
 @pytest.mark.parametrize(("bath", "n1", "n2"), CURVES)
-def test_curves(kernel, bath, n1, n2, norm):
+def test_curves(either_kernel, bath, n1, n2, norm):
     rows, loaded = CURVES[bath, n1, n2], qddlab.Bath.load(DATA / f"bath_{bath}.npz")
     curve = qddlab.error_curve(qddlab.qdd(n1, n2), loaded, rows.log10_Jtau, norm=norm)
     assert list(curve.columns) == ["log10_Jtau", *COLUMNS["frobenius"]]

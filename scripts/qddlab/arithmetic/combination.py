@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qddlab.arithmetic import ifma
+from qddlab.arithmetic import kernels
 from qddlab.arithmetic.limbs import Floats, Matrix, Precision, carry, tail_weights
 from qddlab.arithmetic.scalars import scalar_bits, to_digits
 
@@ -22,8 +22,12 @@ class Basis:
         self._errors = np.array([matrix.error for matrix in matrices])
         n = matrices[0].dimension
         self._rounding = (sum(matrix.limbs.shape[1] for matrix in matrices) + 8.0) ** 2 * n
-        fmt = ifma.format_for(precision, n, len(matrices), self._rounding)
-        self._sums = ifma.PackedBasis(matrices, fmt) if fmt else _BlasBasis(matrices, precision)
+        kernel = kernels.vector_kernel(precision, n)
+        self._sums = (
+            kernels.VectorBasis(kernel, matrices, precision)
+            if kernel
+            else _BlasBasis(matrices, precision)
+        )
 
     def combine(self, weights: Sequence[Sequence[int]], neglected: float = 0.0) -> list[Matrix]:
         """One matrix per row of fixed-point weights, each weight within ±2.

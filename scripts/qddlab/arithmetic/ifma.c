@@ -1,4 +1,4 @@
-/* The two hot loops of products.py and combination.py, for processors with AVX-512 IFMA.
+/* The hot loop of products.py, for processors with AVX-512 IFMA.
  *
  * Operands and results are limbs of doubles, as in limbs.py. In between, a real v within ±2 is the
  * unsigned fraction u = (v + 2) / 4 in `words` words of 52 bits, least significant first. Then
@@ -23,19 +23,15 @@ static const int64_t MASK = (INT64_C(1) << BITS) - 1;
 typedef __m512i lanes;
 typedef struct { int64_t limbs, width, words; } format;
 
-int supported(void) {
-    return __builtin_cpu_supports("avx512ifma") && __builtin_cpu_supports("avx512dq");
-}
-
 static double power_of_two(int exponent) {
     union { uint64_t bits; double value; } number = {(uint64_t)(1023 + exponent) << 52};
     return number.value;
 }
 
-/* Eight numbers v / 4 as signed words, not yet carried. The first `missing` limbs are zero. */
-KERNEL static void read_limbs(format f, const double *limb, int64_t stride, int missing, lanes *out) {
+/* Eight numbers v / 4 as signed words, not yet carried. */
+KERNEL static void read_limbs(format f, const double *limb, int64_t stride, lanes *out) {
     for (int k = 0; k <= f.words; k++) out[k] = _mm512_setzero_si512();
-    for (int k = missing; k < f.limbs; k++, limb += stride) {
+    for (int k = 0; k < f.limbs; k++, limb += stride) {
         int top = BITS * f.words - 2 - f.width * k;
         int size = k < f.limbs - 1 ? f.width : top < 54 ? top : 54;
         int word = (top - size) / BITS, shift = (top - size) % BITS;
@@ -165,8 +161,8 @@ KERNEL static void product(format f, int64_t n, const double *a, const double *b
         for (int64_t row = 0; row < n; row++)
             for (int64_t column = 0; column < n; column += LANES) {
                 const double *entry = (side ? b : a) + row * n + column;
-                read_limbs(f, entry, size, 0, parts[0]);
-                read_limbs(f, entry + plane, size, 0, parts[1]);
+                read_limbs(f, entry, size, parts[0]);
+                read_limbs(f, entry + plane, size, parts[1]);
                 for (int k = 0; k < f.words; k++) parts[2][k] = parts[0][k] + parts[1][k];
                 uint64_t *word = side ? right_entry(f, right, n, row, column)
                                       : left + row * f.words * padded(n) + column;
@@ -197,41 +193,4 @@ KERNEL void multiply(format f, int64_t n, int64_t pairs, const double *const *op
                      uint64_t *work) {
     for (int64_t k = 0; k < pairs; k++)
         product(f, n, operands[2 * k], operands[2 * k + 1], out + k * 2 * f.limbs * n * n, work);
-}
-
-/* Make the matrices, each of shape [2][its count of limbs][size], the rows of a right operand. */
-KERNEL void pack_basis(format f, int64_t size, int64_t terms, const double *const *matrices,
-                       const int64_t *counts, uint64_t *basis) {
-    lanes words[f.words + 1];
-    for (int64_t term = 0; term < terms; term++)
-        for (int64_t column = 0; column < 2 * size; column += LANES) {
-            const double *entry = matrices[term] + column / size * counts[term] * size + column % size;
-            read_limbs(f, entry, size, f.limbs - counts[term], words);
-            write_words(f, words, right_entry(f, basis, terms, term, column), (terms + 1) * COLUMNS);
-        }
-    sum_right(f, basis, terms, 2 * size);
-}
-
-/* out[row] = Σ weights[row][term] basis[term]. `weights` is [rows][limbs][padded(terms)], `out` is
- * [rows][2][limbs][size], and `work` holds words padded(terms) integers a row, rounded up to ROWS. */
-KERNEL void combine(format f, int64_t size, int64_t terms, int64_t rows, const double *weights,
-                    uint64_t *basis, double *out, uint64_t *work) {
-    int64_t halves[f.words], line = padded(terms);
-    lanes words[f.words + 1], sums[(f.words + 1) * TILE];
-    for (int64_t row = 0; row < rows; row++)
-        for (int64_t term = 0; term < terms; term += LANES) {
-            read_limbs(f, weights + row * f.limbs * line + term, line, 0, words);
-            write_words(f, words, work + row * f.words * line + term, line);
-        }
-    sum_left(f, work, rows, terms);
-    half_units(f, halves);
-    for (int64_t row = 0; row < rows; row += ROWS)
-        for (int64_t column = 0; column < 2 * size; column += COLUMNS) {
-            tile(f, work + row * f.words * line, right_entry(f, basis, terms, 0, column), terms, sums);
-            for (int t = 0; t < TILE && row + t / 2 < rows; t++) {
-                int64_t plane = 2 * (row + t / 2) + column / size;
-                write_limbs(f, sums + t, halves,
-                            out + plane * f.limbs * size + column % size + t % 2 * LANES, size);
-            }
-        }
 }

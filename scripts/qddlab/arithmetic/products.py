@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qddlab.arithmetic import ifma
+from qddlab.arithmetic import ifma, kernels
 from qddlab.arithmetic.limbs import Floats, Matrix, Precision, carry, tail_weights
 
 # Operands of one batch of products should stay in a core's level-2 cache.
@@ -17,8 +17,10 @@ def multiply(pairs: Sequence[tuple[Matrix, Matrix]], precision: Precision) -> li
         return []
     first = pairs[0][0]
     rounding = precision.product_error(first.dimension)
-    if kernel_format := ifma.format_for(precision, first.dimension, first.dimension, rounding):
+    if kernel_format := ifma.format_for(precision, first.dimension):
         products = list(ifma.multiply(pairs, kernel_format))
+    elif kernel := kernels.vector_kernel(precision, first.dimension):
+        products = list(kernels.multiply(kernel, pairs, precision))
     else:
         size = max(1, _BATCH_BYTES // first.limbs.nbytes)
         batches = (pairs[start : start + size] for start in range(0, len(pairs), size))

@@ -14,14 +14,14 @@ from qddlab.arithmetic.limbs import Matrix, Precision, identity
 from qddlab.arithmetic.scalars import scalar_bits
 
 # Nodes are rounded to this many bits, which makes them exact and changes no bound by a factor 2.
-_NODE_BITS = 32
-_MOST_EVALUATIONS = 63
+NODE_BITS = 32
+MOST_EVALUATIONS = 63
 
 
 def evaluations_needed(phase: float, precision: Precision, dimension: int) -> int | None:
     """How many evaluations make the interpolant as good as one product; `phase` is rate × reach."""
     allowed = math.log2(precision.product_error(dimension)) - precision.bits
-    for count in range(1, min(_MOST_EVALUATIONS, 2 * precision.max_terms - 1) + 1):
+    for count in range(1, min(MOST_EVALUATIONS, 2 * precision.max_terms - 1) + 1):
         if _log2_remainder(phase, 2 * count + 1, dimension) <= allowed:
             return count
     return None
@@ -33,18 +33,23 @@ def _log2_remainder(phase: float, nodes: int, dimension: int) -> float:
     return math.log2(4 * math.sqrt(dimension)) + nodes * log2_half_phase - log2_factorial
 
 
-@lru_cache(maxsize=256)
-def _nodes(count: int, bits: int) -> tuple[list[int], list[int]]:
-    """Zero, the positive nodes and their negatives; and their barycentric weights.
+def nodes(count: int) -> list[int]:
+    """Zero, the positive nodes and their negatives, with `NODE_BITS` fractional bits.
 
     They lie on [−2, 2], where a product of distances to all of them stays near 1.
     """
     angles = [math.pi * k / (2 * count + 1) for k in range(1, count + 1)]
-    positive = [round(2 * math.sin(angle) * 2**_NODE_BITS) for angle in angles]
-    nodes = [0, *positive, *(-node for node in positive)]
-    one = 1 << (bits + 2 * count * _NODE_BITS)
-    weights = [one // math.prod(node - other for other in nodes if other != node) for node in nodes]
-    return [node << (bits - _NODE_BITS) for node in nodes], weights
+    positive = [round(2 * math.sin(angle) * 2**NODE_BITS) for angle in angles]
+    return [0, *positive, *(-node for node in positive)]
+
+
+@lru_cache(maxsize=256)
+def _nodes_and_weights(count: int, bits: int) -> tuple[list[int], list[int]]:
+    """The nodes in fixed point, and their barycentric weights."""
+    own = nodes(count)
+    one = 1 << (bits + 2 * count * NODE_BITS)
+    weights = [one // math.prod(node - other for other in own if other != node) for node in own]
+    return [node << (bits - NODE_BITS) for node in own], weights
 
 
 def interpolant(
@@ -57,7 +62,7 @@ def interpolant(
 ) -> Sampler:
     """A stand-in for `function` up to the time `reach`, from `count` evaluations."""
     bits = scalar_bits(precision)
-    nodes, barycentric = _nodes(count, bits)
+    nodes, barycentric = _nodes_and_weights(count, bits)
     values = function([node * reach >> (bits + 1) for node in nodes[1 : count + 1]])
     n = values[0].dimension
     basis = Basis([identity(n, precision), *values, *map(reflect, values)], precision)
@@ -68,7 +73,7 @@ def interpolant(
     def lagrange(time: int) -> list[int]:
         position = (time << (bits + 1)) // reach
         gaps = [position - node for node in nodes]
-        if min(map(abs, gaps)) >> (bits - _NODE_BITS) == 0:
+        if min(map(abs, gaps)) >> (bits - NODE_BITS) == 0:
             # So near a node, dividing by the gap would lose bits: leave it out instead.
             products = [_product(gaps[:i] + gaps[i + 1 :], bits) for i in range(len(gaps))]
             return [p * weight >> bits for p, weight in zip(products, barycentric, strict=True)]

@@ -30,13 +30,17 @@ def available() -> list[str]:
 
 def library(name: str) -> ctypes.CDLL | None:
     """The best build of `ifma.c` or of `vector.c` that may be used."""
-    usable = _usable(os.environ.get("QDDLAB_KERNEL", "").lower() or "ifma")
+    return _best(name, os.environ.get("QDDLAB_KERNEL", ""))
+
+
+@cache
+def _best(name: str, setting: str) -> ctypes.CDLL | None:
+    usable = _usable(setting.lower() or "ifma")
     if name == "ifma":
         return usable.get("ifma")
     return next(own for kernel, own in reversed(usable.items()) if kernel != "ifma")
 
 
-@cache
 def _usable(best: str) -> dict[str, ctypes.CDLL | None]:
     names = list(_NEEDS)
     if best not in (*names, "compiled"):

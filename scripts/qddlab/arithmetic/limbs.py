@@ -26,6 +26,8 @@ Complexes = NDArray[np.complex128]
 MANTISSA_BITS = 53
 # Digits beyond the tail that still reach its mantissa, at the narrowest width.
 TAIL_DIGITS = 4
+# Limbs that span this many bits can be scaled and added well within the range of doubles.
+_ROUND_BITS = 800
 
 
 @dataclass(frozen=True, order=True)
@@ -89,14 +91,25 @@ class Matrix:
     def times_minus_i(self) -> "Matrix":
         return Matrix(np.stack([self.limbs[1], -self.limbs[0]]), self.error)
 
-    def rearranged(self, order: NDArray[np.intp] | None, signs: Floats | None) -> "Matrix":
-        """The entries, row by row, taken in `order` and multiplied by `signs`."""
-        flat = self.limbs.reshape(2, -1, self.dimension**2)
-        if order is not None:
-            flat = flat.take(order, axis=-1, mode="wrap")
-        if signs is not None:
-            flat = flat * signs
-        return Matrix(flat.reshape(self.limbs.shape), self.error)
+    def without_leading(self, count: int) -> "Matrix":
+        """The matrix times R**count. Its first `count` limbs must be zero."""
+        if self.limbs[:, :count].any():
+            raise OverflowError("the matrix is larger than its bound")
+        return Matrix(self.limbs[:, count:].copy(), self.error)
+
+    def in_format(self, precision: Precision) -> "Matrix":
+        """The same matrix with more limbs or fewer, of the same width."""
+        count, radix = self.limbs.shape[1], 2.0**precision.width
+        if precision.limbs <= count:
+            return self.truncated(precision)
+        limbs = np.zeros((2, precision.limbs, *self.limbs.shape[2:]))
+        limbs[:, :count] = self.limbs
+        # The old tail is spelt out as further limbs.
+        for k in range(count - 1, precision.limbs - 1):
+            scaled = limbs[:, k] * radix
+            digits = np.rint(scaled)
+            limbs[:, k], limbs[:, k + 1] = digits / radix, scaled - digits
+        return Matrix(limbs, math.ldexp(self.error, precision.width * (precision.limbs - count)))
 
     def truncated(self, precision: Precision) -> "Matrix":
         """The same matrix in a format of the same width and no more limbs."""
@@ -164,20 +177,24 @@ def exact_sum(terms: Sequence[Complexes], precision: Precision) -> Matrix:
     return Matrix(np.ascontiguousarray(limbs.swapaxes(0, 1)), (len(terms) - 1) * len(terms) * size)
 
 
-def to_doubles(limbs: Floats, width: int) -> tuple[Complexes, NDArray[np.int64]]:
-    """Carried limbs of shape (limbs, batch, 2, n, n) as `doubles * 2**exponents`.
+def to_doubles(limbs: Floats, width: int) -> tuple[Floats, NDArray[np.int64]]:
+    """Limbs of the shape (limbs, batch, entries), carried or not, as `doubles * 2**exponents`.
 
-    Each matrix gets its own exponent, so that none underflows.
+    Summed from the first limb on, an entry is exact for as long as it can still cancel. Each
+    member of the batch gets its own exponent, so that none underflows.
     """
-    count, batch = limbs.shape[:2]
-    lead = limbs.reshape(count, batch, -1).any(axis=-1).argmax(axis=0)
-    window = lead + np.arange(min(TAIL_DIGITS + 1, count))[:, None]
-    digits = limbs[np.minimum(window, count - 1), np.arange(batch)]
-    digits[window >= count] = 0
-    total = digits[-1]
-    for digit in digits[-2::-1]:
-        total *= 2.0**-width
-        total += digit
-    _, exponents = np.frexp(np.abs(total).max(axis=(1, 2, 3)))
-    total = np.ldexp(total, -exponents[:, None, None, None])
-    return total[:, 0] + 1j * total[:, 1], exponents - width * lead
+    total, exponents = limbs[0].copy(), np.zeros(limbs.shape[1], np.int64)
+    per_round = _ROUND_BITS // width
+    for start in range(1, len(limbs), per_round):
+        if start > 1:
+            # Members that can still change are scaled up. The others have all their digits.
+            is_tiny = np.abs(total).max(axis=1) < 2.0 ** (2 * MANTISSA_BITS - width * per_round)
+            is_tiny &= exponents == -width * (start - 1 - per_round)
+            total[is_tiny] *= 2.0 ** (width * per_round)
+            exponents[is_tiny] -= width * per_round
+        own = limbs[start : start + per_round]
+        scales = np.ldexp(1.0, -width * np.arange(start, start + len(own))[:, None] - exponents)
+        for limb in own * scales[..., None]:
+            total += limb
+    _, leading = np.frexp(np.abs(total).max(axis=1))
+    return np.ldexp(total, -leading[:, None]), exponents + leading

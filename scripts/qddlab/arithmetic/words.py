@@ -1,7 +1,7 @@
 """Products of long words of matrices, sharing repeated parts, in bounded memory."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TypeVar
 
 from qddlab.arithmetic.limbs import Matrix, Precision
@@ -19,7 +19,27 @@ def word_products(
     precision: Precision,
     dimension: int,
 ) -> Iterator[Matrix]:
-    """The product of each word, its first letter acting first (standing rightmost)."""
+    """The product of each word, its first letter acting first (standing rightmost).
+
+    A word that goes on from the one before it costs only its further letters.
+    """
+    shared = [0] + [len(a) if b[: len(a)] == a else 0 for a, b in pairwise(words)]
+    rests = [word[count:] for word, count in zip(words, shared, strict=True)]
+    products = _products([rest for rest in rests if rest], matrices_of, precision, dimension)
+    for rest, count in zip(rests, shared, strict=True):
+        if not count:
+            last = next(products)
+        elif rest:
+            (last,) = multiply([(next(products), last)], precision)
+        yield last
+
+
+def _products(
+    words: Sequence[Sequence[Letter]],
+    matrices_of: Callable[[list[Letter]], list[Matrix]],
+    precision: Precision,
+    dimension: int,
+) -> Iterator[Matrix]:
     room = max(_FEWEST_LETTERS, _WORKING_BYTES // (16 * precision.limbs * dimension**2))
     for batch, letters in _batches(words, room):
         if len(letters) <= room:
@@ -29,7 +49,7 @@ def word_products(
         else:
             (word,) = batch
             halves = [word[: len(word) // 2], word[len(word) // 2 :]]
-            early, late = word_products(halves, matrices_of, precision, dimension)
+            early, late = _products(halves, matrices_of, precision, dimension)
             yield from multiply([(late, early)], precision)
 
 

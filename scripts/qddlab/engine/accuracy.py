@@ -13,15 +13,19 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic.limbs import MANTISSA_BITS, Floats, Precision
+from qddlab.arithmetic.power_series import PowerSeries
 from qddlab.engine import vanishing
 from qddlab.engine.experiment import Experiment, Target
+from qddlab.engine.ideal_pulses import Outlook
 from qddlab.engine.measures import Measures
+from qddlab.sequences.sequence import Sequence
 
 DECIMALS = 9
 _BITS_PER_DECADE = math.log2(10)
@@ -43,10 +47,13 @@ _EXTRA_BITS_AFTER_DOUBLES, _EXTRA_BITS_AFTER_LIMBS = 9, 1.5
 _RETRY_MARGIN_BITS = 2
 # An error lost in its bound gives no hint of its size: double the useful bits, by this at least.
 _LEAST_BLIND_STEP_BITS = 80
-# A slope that has been growing is expected to grow twice as much again, but by no more than this.
-_MOST_SLOPE_GROWTH = 16
+# A slope that has been growing is expected to grow this many times as much again, up to a limit.
+_CAUTION, _MOST_SLOPE_GROWTH = 2, 16
 # The first inner block is the shortest, so its errors need more bits than the whole sequence's.
 _PREFIX_BITS_FACTOR = 1.15
+# A slope has settled once it grows by less than this a decade. A forecast then adds these bits
+# for each decade, and looks at no more than about this many points.
+_SETTLED_GROWTH, _FORECAST_MARGIN_BITS, _FORECAST_POINTS = 1.5, 1.0, 16
 
 
 @dataclass(eq=False)
@@ -65,31 +72,43 @@ class Curve:
     vanishes: dict[int, bool] = field(default_factory=dict)
     #: How many bits rounding has cost, as last seen.
     lost_bits: float = 0.0
+    #: The bits with which the present point was begun.
+    latest_guess: float = MANTISSA_BITS
 
-    def first_guess(self, point: float) -> float:
+    def first_guess(self, point: float, caution: float = _CAUTION) -> float:
         """Bits for `point`. Too few cost far more than too many."""
         if self.guide and not self.results:
-            bits = self.guide.first_guess(point)
+            bits = self.guide.latest_guess
             return bits * _PREFIX_BITS_FACTOR if bits > MANTISSA_BITS else bits
-        smallest = self._smallest_error_expected(point)
+        smallest = 0.0
+        for x, y, slope, growth in self._trends(point):
+            slope += min(caution * max(0, growth), _MOST_SLOPE_GROWTH)
+            smallest = min(smallest, y - slope * (x - point))
         if smallest > _DOUBLES_REACH:
             return MANTISSA_BITS
         needed = -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits
         return max(MANTISSA_BITS + 1, needed)
 
-    def _smallest_error_expected(self, point: float) -> float:
-        """In log10, by continuing each column from its last three points."""
+    def has_settled(self, point: float) -> bool:
+        """Whether its errors fall, with slopes that will hardly grow any further."""
+        xs = list(islice(reversed(self.results), 2))
+        most = _SETTLED_GROWTH * (xs[1] - xs[0]) if len(xs) == 2 else -math.inf
+        return len(xs) == 2 and all(
+            slope > 0.5 and growth < most for *_, slope, growth in self._trends(point)
+        )
+
+    def _trends(self, point: float) -> list[tuple[float, float, float, float]]:
+        """For each error above `point`: its last log10 Jτ and value, its slope and its growth."""
         xs = list(islice((x for x in reversed(self.results) if x > point), 3))
-        smallest = 0.0
+        trends = []
         for ys in zip(*(self.results[x].tolist() for x in xs), strict=True):
             if math.isfinite(sum(ys)):
                 slopes = [
                     max(0, (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])) for i in range(len(xs) - 1)
                 ]
                 slope, earlier, *_ = *slopes, 0, 0
-                slope += min(2 * max(0, slope - earlier), _MOST_SLOPE_GROWTH)
-                smallest = min(smallest, ys[0] - slope * (xs[0] - point))
-        return smallest
+                trends.append((xs[0], ys[0], slope, slope - earlier))
+        return trends
 
 
 def solve(
@@ -97,24 +116,51 @@ def solve(
 ) -> None:
     """Fill in every curve. `progress` is called after each τ."""
     grids = [set(curve.grid) for curve in curves]
-    for point in sorted(set().union(*grids), reverse=True):
+    points = sorted(set().union(*grids), reverse=True)
+    series: dict[Sequence, PowerSeries] = {}
+    for place, point in enumerate(points):
         due = [curve for curve, grid in zip(curves, grids, strict=True) if point in grid]
-        _solve_point(experiment, due, point)
+        forecast = cache(partial(_forecast, due, point, points[place + 1 :]))
+        _solve_point(experiment, due, point, Outlook(forecast, series))
         if progress:
             progress()
 
 
-def _solve_point(experiment: Experiment, curves: list[Curve], point: float) -> None:
+def _forecast(curves: list[Curve], point: float, later: list[float]) -> list[tuple[float, float]]:
+    """For some of the later points, log2 of τ over the present one, and the bits to expect.
+
+    It is empty while any slope is still changing, since a wrong forecast wastes work.
+    """
+    going_on = [curve for curve in curves if later and min(curve.grid) < point]
+    if not going_on or not all(curve.has_settled(point) for curve in going_on):
+        return []
+    now, last = (max(curve.first_guess(x, 0) for curve in going_on) for x in (point, later[-1]))
+    per_decade = (last - now) / (point - later[-1]) + _FORECAST_MARGIN_BITS
+    bits = [
+        (x - point, now + per_decade * (point - x))
+        for x in later[::-1][:: 1 + len(later) // _FORECAST_POINTS]
+    ]
+    return [(x * _BITS_PER_DECADE, min(own, limits.PRECISION_BITS)) for x, own in reversed(bits)]
+
+
+def _solve_point(
+    experiment: Experiment, curves: list[Curve], point: float, outlook: Outlook
+) -> None:
+    pending: dict[Curve, float] = {}
     for curve in curves:
         # A clock makes every τ a different sequence.
         if not curve.results or experiment.pulses.clock:
             curve.vanishes = dict.fromkeys(vanishing.by_symmetry(experiment, curve.target), True)
-    pending = {curve: curve.first_guess(point) for curve in curves}
+        if curve.guide and not curve.results and curve.guide not in pending:
+            curve.guide.latest_guess = curve.guide.first_guess(point)
+        pending[curve] = curve.latest_guess = curve.first_guess(point)
     while pending:
         # Doubles go first: those that fail join the rest, and share its work.
         batch = [curve for curve, bits in pending.items() if bits <= MANTISSA_BITS] or list(pending)
         requests = [(curve.target, min(pending[curve], limits.PRECISION_BITS)) for curve in batch]
-        for curve, measured in zip(batch, experiment.measure(requests, point), strict=True):
+        for curve, measured in zip(
+            batch, experiment.measure(requests, point, outlook=outlook), strict=True
+        ):
             if (bits := _settle(experiment, curve, point, *measured)) is None:
                 del pending[curve]
             else:

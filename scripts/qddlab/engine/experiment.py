@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ import numpy as np
 from qddlab import limits
 from qddlab.arithmetic import scalars
 from qddlab.arithmetic.limbs import Complexes, Matrix, Precision, exact_sum
-from qddlab.engine.ideal_pulses import ideal_propagators
-from qddlab.engine.measures import NORMS, Measures, measure
+from qddlab.engine.ideal_pulses import Outlook, ideal_propagators
+from qddlab.engine.measures import NORMS, Measures, Traces, measure, partial_traces
 from qddlab.engine.real_pulses import real_propagator
 from qddlab.errors import InputError, require, suggestion
 from qddlab.models import timeline
@@ -24,7 +24,8 @@ from qddlab.models.pulse_model import PulseModel, as_typed
 from qddlab.primitives import pauli
 from qddlab.sequences.sequence import Sequence
 
-_MEASURE_BATCH_BYTES = 2**20
+# Propagators are measured in batches that fit the cache.
+_BATCH_BYTES = 2**20
 
 
 class Target(NamedTuple):
@@ -63,21 +64,39 @@ class Experiment:
         return 2.0 ** math.frexp((bath.J + bath.beta + detuning) * (1 + 1e-9))[1]
 
     def measure(
-        self, requests: list[tuple[Target, float]], log10_jtau: float, stretch: float = 1.0
+        self,
+        requests: list[tuple[Target, float]],
+        log10_jtau: float,
+        stretch: float = 1.0,
+        outlook: Outlook | None = None,
     ) -> list[tuple[Measures, Precision]]:
         """Measure each target with at least the bits asked for. `stretch` multiplies all times."""
         n, qubits = self.bath.total_dimension, self.bath.system_qubits
-        finest = Precision.of(max(bits for _, bits in requests), n)
+        most = max(bits for _, bits in requests)
+        finest = Precision.of(most, n)
+        if outlook and finest.limbs > 1:
+            finest = outlook.format_for(most, n)
         jobs = [(target, finest.with_bits(bits)) for target, bits in requests]
-        results = {}
-        for precision, targets, propagators in self._propagators(jobs, log10_jtau, stretch):
-            size = max(1, _MEASURE_BATCH_BYTES // (16 * precision.limbs * n * n))
+        done: list[tuple[Target, Precision]] = []
+        measures: list[Measures] = []
+        waiting: list[Traces] = []
+
+        def measure_waiting() -> None:
+            rotations = [self._pauli_to_apply(target) for target, _ in done[len(measures) :]]
+            measures.extend(measure(waiting, rotations, qubits, self.norm) if waiting else [])
+            waiting.clear()
+
+        for precision, targets, propagators in self._propagators(
+            jobs, log10_jtau, stretch, outlook
+        ):
+            size = max(1, _BATCH_BYTES // (16 * precision.limbs * n * n))
             for start in range(0, len(targets), size):
-                batch = targets[start : start + size]
-                rotations = [self._pauli_to_apply(target) for target in batch]
-                matrices = list(islice(propagators, len(batch)))
-                measures = measure(matrices, rotations, qubits, self.norm, precision)
-                results.update({(t, precision): m for t, m in zip(batch, measures, strict=True)})
+                waiting.append(partial_traces(list(islice(propagators, size)), qubits, precision))
+                done += [(target, precision) for target in targets[start : start + size]]
+                if (len(done) - len(measures)) * 16 * n * n >= _BATCH_BYTES:
+                    measure_waiting()
+        measure_waiting()
+        results = dict(zip(done, measures, strict=True))
         return [(results[job], job[1]) for job in jobs]
 
     def _is_ideal(self, sequence: Sequence) -> bool:
@@ -91,7 +110,11 @@ class Experiment:
         return sequence.rotation if sequence.is_pauli and wrong_frame else 0
 
     def _propagators(
-        self, jobs: list[tuple[Target, Precision]], log10_jtau: float, stretch: float
+        self,
+        jobs: list[tuple[Target, Precision]],
+        log10_jtau: float,
+        stretch: float,
+        outlook: Outlook | None,
     ) -> Iterator[tuple[Precision, list[Target], Iterator[Matrix]]]:
         """Groups of targets of one precision, each with their propagators."""
         ideal: dict[Precision, list[Target]] = defaultdict(list)
@@ -104,8 +127,8 @@ class Experiment:
 
         if ideal:
             groups = {p: [target.sequence for target in targets] for p, targets in ideal.items()}
-            generator, (tau, _, _) = self._generator(max(ideal)), times(max(ideal))
-            for precision, matrices in ideal_propagators(groups, generator, tau):
+            tau, _, _ = times(max(ideal))
+            for precision, matrices in ideal_propagators(groups, self._generator, tau, outlook):
                 yield precision, ideal[precision], matrices
         for precision, targets in real.items():
             yield precision, targets, self._real(targets, times(precision), precision)
@@ -119,8 +142,9 @@ class Experiment:
             undo = not (sequence.is_pauli or keep_rotation)
             yield real_propagator(sequence, model, generator, times, precision, undo)
 
-    def _generator(self, precision: Precision) -> Matrix:
-        return exact_sum(self._scaled_terms, precision)
+    @cached_property
+    def _generator(self) -> Callable[[Precision], Matrix]:
+        return lru_cache(maxsize=4)(partial(exact_sum, self._scaled_terms))
 
     @cached_property
     def _scaled_terms(self) -> list[Complexes]:

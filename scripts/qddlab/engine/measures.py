@@ -1,11 +1,12 @@
 """The single-axis errors E_μ and the distance D of a propagator U = Σ_μ σ^μ ⊗ b_μ."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from qddlab.arithmetic.limbs import Complexes, Floats, Matrix, Precision, carry, to_doubles
+from qddlab.arithmetic.limbs import Complexes, Floats, Matrix, Precision, to_doubles
 from qddlab.primitives import pauli
 
 NORMS = ("frobenius", "trace")
@@ -34,14 +35,46 @@ class Measures(NamedTuple):
         return 10 ** float(self.bounds[column] - self.values[column])
 
 
-def measure(
-    propagators: list[Matrix], rotations: list[int], qubits: int, norm: str, precision: Precision
-) -> list[Measures]:
+class Traces(NamedTuple):
+    """Tr_S(U σ^μ) of some propagators, up to a phase, as `values * 2**exponents`.
+
+    `values` has the shape (propagators, μ, d_B, d_B), and `log10_errors` bounds each one's error.
+    """
+
+    values: Complexes
+    exponents: np.ndarray
+    log10_errors: Floats
+
+
+def partial_traces(propagators: list[Matrix], qubits: int, precision: Precision) -> Traces:
+    batch, count, d_system = len(propagators), precision.limbs, 2**qubits
+    n = propagators[0].dimension
+    d_bath = n // d_system
+    blocks = np.empty((count, batch, d_system, d_system, 2, d_bath, d_bath))
+    for index, propagator in enumerate(propagators):
+        split = propagator.limbs.reshape(2, count, d_system, d_bath, d_system, d_bath)
+        blocks[:, index] = split.transpose(1, 2, 4, 0, 3, 5)
+    traces = _trace_signs(qubits) @ blocks.reshape(count, batch, d_system**2, -1)
+    doubles, exponents = to_doubles(traces.reshape(count, batch * d_system**2, -1), precision.width)
+    parts = doubles.reshape(batch, -1, 2, d_bath, d_bath)
+    # A partial trace rounds the tails once more.
+    ulps = np.array([propagator.error + n * d_system for propagator in propagators])
+    log10_errors = np.log10(ulps) - precision.bits * _LOG10_2
+    return Traces(parts[:, :, 0] + 1j * parts[:, :, 1], exponents.reshape(batch, -1), log10_errors)
+
+
+@cache
+def _trace_signs(qubits: int) -> Floats:
+    return np.array([pauli.real_matrix(index, qubits).ravel() for index in range(4**qubits)])
+
+
+def measure(batches: list[Traces], rotations: list[int], qubits: int, norm: str) -> list[Measures]:
     """The measures of σ U for each propagator U and Pauli string σ in `rotations`."""
-    d_system, n = 2**qubits, propagators[0].dimension
-    traces, exponents = _partial_traces(propagators, qubits, precision)
+    traces, exponents, log10_errors = map(np.concatenate, zip(*batches, strict=True))
+    d_system = 2**qubits
+    n = d_system * traces.shape[-1]
     channels = np.arange(4**qubits) ^ np.array(rotations)[:, None]
-    rows = np.arange(len(propagators))[:, None]
+    rows = np.arange(len(rotations))[:, None]
     traces, exponents = traces[rows, channels], exponents[rows, channels]
 
     # E_μ = ‖Tr_S(U σ^μ)‖
@@ -49,29 +82,11 @@ def measure(
     errors = _log10(sizes, exponents[:, 1:])
     distances = _log10_distance(traces / d_system, exponents)
 
-    # A partial trace grows a Frobenius norm by at most √d_S, and rounds the tails once more.
+    # A partial trace grows a Frobenius norm by at most √d_S.
     gain = math.sqrt(d_system if norm == "frobenius" else n)
     gains = np.array([gain] * (4**qubits - 1) + [2 / math.sqrt(n)])
-    ulps = np.array([propagator.error + n * d_system for propagator in propagators])
-    bounds = np.log10(np.outer(ulps, gains)) - precision.bits * _LOG10_2
+    bounds = log10_errors[:, None] + np.log10(gains)
     return list(map(Measures, np.column_stack([errors, distances]), bounds))
-
-
-def _partial_traces(
-    propagators: list[Matrix], qubits: int, precision: Precision
-) -> tuple[Complexes, np.ndarray]:
-    """Tr_S(U σ^μ) up to a phase, as doubles (batch, μ, d_B, d_B) and their binary exponents."""
-    batch, count, d_system = len(propagators), precision.limbs, 2**qubits
-    d_bath = propagators[0].dimension // d_system
-    blocks = np.empty((count, batch, d_system, d_system, 2, d_bath, d_bath))
-    for index, propagator in enumerate(propagators):
-        split = propagator.limbs.reshape(2, count, d_system, d_bath, d_system, d_bath)
-        blocks[:, index] = split.transpose(1, 2, 4, 0, 3, 5)
-    signs = np.array([pauli.real_matrix(index, qubits).ravel() for index in range(4**qubits)])
-    traces = signs @ blocks.reshape(count, batch, d_system**2, -1)
-    carry(traces, precision.width)
-    doubles, exponents = to_doubles(traces.reshape(count, -1, 2, d_bath, d_bath), precision.width)
-    return doubles.reshape(batch, -1, d_bath, d_bath), exponents.reshape(batch, -1)
 
 
 def _log10_distance(b: Complexes, exponents: np.ndarray) -> Floats:

@@ -53,12 +53,18 @@ def conjugate(operator: Matrix, pauli: int, qubits: int) -> Matrix:
     """σ U σ, for an operator U on system and bath."""
     if pauli == 0:
         return operator
-    return operator.rearranged(*_conjugation(pauli, qubits, operator.dimension))
+    shape, flips, signs = _conjugation(pauli, qubits, operator.dimension)
+    flipped = operator.limbs.reshape(shape)[flips]
+    limbs = flipped.copy() if signs is None else np.multiply(flipped, signs, order="C")
+    return Matrix(limbs.reshape(operator.limbs.shape), operator.error)
 
 
 @cache
-def _conjugation(pauli: int, qubits: int, n: int) -> tuple[np.ndarray | None, Floats | None]:
-    whole = np.kron(real_matrix(pauli, qubits), np.eye(n >> qubits))
-    source, sign = np.abs(whole).argmax(axis=1), whole.sum(axis=1)
-    order, signs = (n * source[:, None] + source).ravel(), np.outer(sign, sign).ravel()
-    return (order if source[0] else None), (signs if signs.min() < 0 else None)
+def _conjugation(pauli: int, qubits: int, n: int) -> tuple[tuple, tuple, Floats | None]:
+    """A shape with an axis for each qubit, the slices that flip some of them, and the signs."""
+    side = (*[2] * qubits, n >> qubits)
+    flips = [slice(None, None, -1 if letter in "XY" else 1) for letter in label(pauli, qubits)]
+    sign = np.kron(real_matrix(pauli, qubits), np.eye(n >> qubits)).sum(axis=1)
+    signs = np.outer(sign, sign).reshape(*side, *side)
+    every = slice(None)
+    return (-1, *side, *side), (every, *flips, every, *flips), signs if signs.min() < 0 else None

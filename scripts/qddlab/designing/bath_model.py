@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from qddlab.arithmetic.limbs import Complexes, Floats
-from qddlab.designing.reduction import Block, blocks
+from qddlab.models.blocks import Block, blocks
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.primitives import pauli

@@ -16,7 +16,7 @@ from qddlab.designing.bath_model import BathModel
 from qddlab.designing.descent import Trainer
 from qddlab.designing.layout import Layout
 from qddlab.designing.noise_model import NoiseModel
-from qddlab.designing.reduction import blocks
+from qddlab.models.blocks import blocks
 from qddlab.engine.curves import one_thread
 from qddlab.errors import InputError
 from qddlab.models.bath import Bath

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from flint import acb, acb_mat, arb, ctx
 
-from qddlab.arithmetic import interpolation
+from qddlab.arithmetic import interpolation, power_series
 from qddlab.arithmetic.combination import Basis
-from qddlab.arithmetic.exponential import exponential
-from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.exponential import exponential, exponentials
+from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum, to_doubles
 from qddlab.arithmetic.products import multiply
 from qddlab.arithmetic.scalars import scalar_bits
 from qddlab.arithmetic.words import word_products
@@ -127,6 +127,42 @@ def test_interpolation_at_and_between_nodes(either_kernel, reach):
         assert_within_bound(stand_in([time])[0], exact.exp(), precision)
 
 
+@pytest.mark.parametrize(("n", "bits"), [(6, 70), (16, 400)])
+def test_exponentials_of_many_generators(n, bits):
+    precision, matrices = Precision.of(bits, n), [hermitian(n, seed) for seed in range(2)]
+    values = exponentials([exact_sum([h], precision) for h in matrices], [0, 3], precision)
+    for h, time, value in zip(matrices, (1, 8), values, strict=True):
+        assert_within_bound(value, (acb_mat(h.tolist()) * acb(0, -time)).exp(), precision)
+
+
+@pytest.mark.parametrize("needs", [[(-5, 120), (-30, 400)], [(-12, 200)], [(-20, 90), (-90, 700)]])
+def test_a_power_series_serves_every_need_within_its_bound(either_kernel, needs):
+    h, width = hermitian(16, 2), Precision.of(900, 16).width
+    formats = [Precision(1, width).with_bits(bits) for _, bits in needs]
+    wanted = [power_series.Need(x, own.bits) for (x, _), own in zip(needs, formats, strict=True)]
+    plan = power_series.plan(wanted, 1, width, 20)
+    direct = exponential(exact_sum([h], plan.precision), 2.0**plan.log2_radius, plan.precision)
+    series = power_series.PowerSeries(direct, Matrix.adjoint, 1, plan)
+    for (log2_time, _), precision in zip(needs, formats, strict=True):
+        times = [2.0**log2_time, 0.3 * 2.0**log2_time]
+        fixed = [_fixed(time, precision) for time in times]
+        for time, value in zip(
+            times, series.sampler(fixed[0], precision, 2**26)(fixed), strict=True
+        ):
+            assert_within_bound(value, (acb_mat(h.tolist()) * acb(0, -time)).exp(), precision)
+    finer = Precision(plan.precision.limbs + 9, width)
+    assert series.sampler(_fixed(2.0 ** needs[0][0], finer), finer, 2**26) is None
+
+
+@pytest.mark.parametrize("zeros", [0, 3, 36, 37, 38, 39, 75, 150])
+def test_limbs_that_cancel_become_doubles(zeros):
+    width, limbs = 21, np.zeros((160, 1, 2))
+    # 1/R in one limb, and then taken away again by the next.
+    limbs[zeros, 0, 0], limbs[zeros + 1, 0, 0], limbs[zeros + 2, 0] = 2.0**-width, -1, [0.25, 0.1]
+    doubles, (exponent,) = to_doubles(limbs, width)
+    assert list(np.ldexp(doubles[0], exponent + width * (zeros + 2))) == [0.25, 0.1]
+
+
 @pytest.mark.parametrize(("letters", "length"), [(1, 1), (2, 1001), (30, 3000), (900, 900)])
 def test_word_products_keep_the_order(letters, length):
     precision, generator = Precision.of(53, 32), np.random.default_rng(length)
@@ -136,7 +172,7 @@ def test_word_products_keep_the_order(letters, length):
     def matrices_of(asked):
         return [exact_sum([unitaries[letter]], precision) for letter in asked]
 
-    words = [word, word[: length // 2 + 1]]
+    words = [word, word[: length // 2 + 1], word[: length // 2 + 2], word, word]
     for own, result in zip(words, word_products(words, matrices_of, precision, 32), strict=True):
         expected = np.eye(32)
         for letter in own:

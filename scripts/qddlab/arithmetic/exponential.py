@@ -21,6 +21,39 @@ def exponential(generator: Matrix, longest: float, precision: Precision) -> Samp
     return _by_taylor_series(generator, min(longest * (1 + 1e-9), 1.0), precision)
 
 
+def exponentials(
+    generators: list[Matrix], doublings: list[int], precision: Precision
+) -> list[Matrix]:
+    """exp(−iG 2^d) for many G, each with its own d, by scaling and squaring in step."""
+    bits = scalar_bits(precision)
+    if precision.limbs == 1:
+        pairs = zip(generators, doublings, strict=True)
+        return [_by_eigenvectors(g, precision)([1 << bits + count])[0] for g, count in pairs]
+    # Terms and squarings cost a product each, and this many halvings about balance them.
+    halvings, n = math.isqrt(precision.bits // 2), generators[0].dimension
+    weights = [1 << bits]
+    while weights[-1] >> bits - precision.bits:
+        weights.append(weights[-1] // len(weights) >> halvings)
+    powers = [[identity(n, precision)] * len(generators), [g.times_minus_i() for g in generators]]
+    while len(powers) < len(weights) - 1:
+        powers.append(multiply(list(zip(powers[1], powers[-1], strict=True)), precision))
+    series = [
+        Basis(own, precision).combine([weights[:-1]], neglected=2 * math.sqrt(n))[0]
+        for own in zip(*powers, strict=True)
+    ]
+    return _squared(series, [count + halvings for count in doublings], precision)
+
+
+def _squared(matrices: list[Matrix], counts: list[int], precision: Precision) -> list[Matrix]:
+    """Each matrix squared its own number of times."""
+    for done in range(max(counts)):
+        pending = [i for i, count in enumerate(counts) if count > done]
+        squares = multiply([(matrices[i], matrices[i]) for i in pending], precision)
+        for i, square in zip(pending, squares, strict=True):
+            matrices[i] = square
+    return matrices
+
+
 def _by_eigenvectors(generator: Matrix, precision: Precision) -> Sampler:
     n, ulp = generator.dimension, 2.0**-precision.bits
     matrix = generator.limbs[0, 0] + 1j * generator.limbs[1, 0]
@@ -67,12 +100,6 @@ def _by_taylor_series(generator: Matrix, reach: float, precision: Precision) -> 
     def sample(times: Sequence[int]) -> list[Matrix]:
         halvings = [max(0, time.bit_length() - bits) for time in times]
         rows = [weights(time >> count) for time, count in zip(times, halvings, strict=True)]
-        matrices = basis.combine(rows, neglected=2 * math.sqrt(n))
-        for done in range(max(halvings)):
-            pending = [i for i, count in enumerate(halvings) if count > done]
-            squares = multiply([(matrices[i], matrices[i]) for i in pending], precision)
-            for i, square in zip(pending, squares, strict=True):
-                matrices[i] = square
-        return matrices
+        return _squared(basis.combine(rows, neglected=2 * math.sqrt(n)), halvings, precision)
 
     return sample

@@ -198,7 +198,7 @@ def check_timing(
         precision = Precision.of(128, 2)
         times = _times(pulses, point, J, (1 / fits,), precision)
         try:
-            timeline.gaps_and_pulses(sequence, pulses, *times, scalars.scalar_bits(precision))
+            timeline.played(sequence, pulses, *times, scalars.scalar_bits(precision))
         except timeline.OverlapError:
             raise timeline.OverlapError(
                 f"pulses of width {pulses.width:g} overlap in {sequence.name} at τ = "

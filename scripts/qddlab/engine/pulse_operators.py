@@ -1,13 +1,13 @@
 """Pulses as multi-precision matrices on system and bath."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import flint
 import numpy as np
 
 from qddlab.arithmetic import scalars
 from qddlab.arithmetic.combination import Basis
-from qddlab.arithmetic.exponential import exponential
+from qddlab.arithmetic.exponential import exponentials
 from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
 from qddlab.models.pulse_model import Pulse, as_typed
 from qddlab.primitives import pauli
@@ -16,6 +16,7 @@ from qddlab.sequences.sequence import Sequence
 
 # The weights of 1, −iσ^x, −iσ^y and −iσ^z in a rotation of one qubit.
 Quaternion = list[flint.arb]
+_BATCH_BYTES = 2**19
 
 
 class PulseOperators:
@@ -24,6 +25,8 @@ class PulseOperators:
     def __init__(self, generator: Matrix, width: int, qubits: int, precision: Precision) -> None:
         self._width, self._precision = width, precision
         self._bits = scalars.scalar_bits(precision)
+        # Plain doubles go one by one: their last digits must not depend on the batch.
+        self._batch = max(1, _BATCH_BYTES // generator.limbs.nbytes) if precision.limbs > 1 else 1
         if width:
             # H, then σ^x, σ^y, σ^z of each qubit.
             singles = [axis << 2 * q for q in reversed(range(qubits)) for axis in (1, 2, 3)]
@@ -35,21 +38,25 @@ class PulseOperators:
 
     def __call__(self, pulses: list[Pulse]) -> list[Matrix]:
         if self._width:
-            return [self._rectangular(pulse) for pulse in pulses]
+            batches = (pulses[k : k + self._batch] for k in range(0, len(pulses), self._batch))
+            return [matrix for batch in batches for matrix in self._rectangular(batch)]
         return self._basis.combine([self._instantaneous(pulse) for pulse in pulses])
 
     def _instantaneous(self, pulse: Pulse) -> list[int]:
         return scalars.evaluate(lambda: _tensor_product(_quaternions(pulse)), self._bits)
 
-    def _rectangular(self, pulse: Pulse) -> Matrix:
-        """exp(−i(H w + Σ (θ/2) n·σ)), with the exponent first scaled to a norm below 1."""
-        drive = scalars.evaluate(
-            lambda: [half * n for half, axis in _rotations(pulse) for n in axis], self._bits
-        )
-        weights = [self._width, *drive]
-        shift = max(0, sum(map(abs, weights)).bit_length() - self._bits)
-        (exponent,) = self._basis.combine([[weight >> shift for weight in weights]])
-        return exponential(exponent, 1.0, self._precision)([1 << (self._bits + shift)])[0]
+    def _rectangular(self, pulses: list[Pulse]) -> list[Matrix]:
+        """exp(−i(H w + Σ (θ/2) n·σ)), with each exponent first scaled to a norm below 1."""
+        rows = [[self._width, *scalars.evaluate(partial(_drive, p), self._bits)] for p in pulses]
+        shifts = [max(0, sum(map(abs, row)).bit_length() - self._bits) for row in rows]
+        scaled = [
+            [weight >> shift for weight in row] for row, shift in zip(rows, shifts, strict=True)
+        ]
+        return exponentials(self._basis.combine(scaled), shifts, self._precision)
+
+
+def _drive(pulse: Pulse) -> list[flint.arb]:
+    return [half_angle * n for half_angle, axis in _rotations(pulse) for n in axis]
 
 
 def undoing(sequence: Sequence, dimension: int, precision: Precision) -> Matrix:

@@ -9,7 +9,7 @@ from qddlab.arithmetic.scalars import scalar_bits, to_float
 from qddlab.arithmetic.words import word_products
 from qddlab.engine.pulse_operators import PulseOperators, undoing
 from qddlab.models.pulse_model import Pulse, PulseModel
-from qddlab.models.timeline import gaps_and_pulses
+from qddlab.models.timeline import played
 from qddlab.sequences.sequence import Sequence
 
 # A gap's length, a pulse, or None for one whole period of a repeated sequence.
@@ -57,9 +57,9 @@ def _run_and_period(
 ) -> tuple[list[Event], list[Event]]:
     """The events in order, and those that each None among them stands for."""
     if sequence.repeats <= 3 or model.clock or model.is_random:
-        return [*gaps_and_pulses(sequence, model, *times, bits)], []
+        return [*played(sequence, model, *times, bits).in_order()], []
     two, three = (
-        gaps_and_pulses(replace(sequence, repeats=n), model, *times, bits) for n in (2, 3)
+        played(replace(sequence, repeats=n), model, *times, bits).in_order() for n in (2, 3)
     )
     # The third cycle inserts one period into the run of two; further cycles insert more.
     start = next((i for i, event in enumerate(two) if event != three[i]), len(two))

@@ -25,11 +25,14 @@ def non_zero_terms(
     """Whether P†U has a σ^x, σ^y or σ^z part with each monomial: shape (3, monomials)."""
     series = _Series(basis, field)
     # The prime is added so that no wait passes for none.
-    slots = timeline.merged_slots(sequence, lambda n: field.length(n) + field.prime if n else 0)
-    for (wait, halves), (_, pulses) in zip(timeline.crowding(slots), slots, strict=True):
-        if wait:
+    planned = timeline.schedule(sequence, lambda n: field.length(n) + field.prime if n else 0)
+    pulses = [*(planned.pulses[kind] for kind in planned.kinds), ""]
+    for which, halves, pulse in zip(
+        planned.which, planned.crowding().tolist(), pulses, strict=True
+    ):
+        if wait := planned.waits[which]:
             series.wait(wait % field.prime, halves)
-        for pulse in pulses:
+        if pulse:
             series.pulse(pulse)
             progress()
     (a, b), (c, d) = series.without_rotation()

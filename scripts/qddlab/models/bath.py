@@ -189,6 +189,12 @@ class Bath:
             digest.update((operator + 0.0).astype("<c16").tobytes())
         return digest.hexdigest()
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Bath) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
     def __repr__(self) -> str:
         return (
             f"<Bath: {self.system_qubits} system qubit(s), dimension {self.dimension}, "

@@ -4,6 +4,7 @@ A symmetry makes the bath operators block diagonal, often with equal blocks. The
 states, which treats its spins alike, is one block of 5, three equal ones of 3, and two of 1.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Block(NamedTuple):
     share: float
 
 
+@lru_cache(maxsize=32)
 def blocks(bath: Bath) -> list[Block]:
     operators = [operator / np.linalg.norm(operator, 2) for operator in bath.operators.values()]
     # An arbitrary mixture of the operators has no equal eigenvalues but those of equal blocks.

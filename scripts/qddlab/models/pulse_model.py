@@ -74,11 +74,15 @@ class PulseModel:
         if not self.is_random:
             distinct = {axis: Pulse(axis, self.flip_error, self.tilt) for axis in set(axes)}
             return [distinct[axis] for axis in axes]
+        errors = self.errors(len(axes)).tolist()
+        return [Pulse(axis, *own) for axis, own in zip(axes, errors, strict=True)]
+
+    def errors(self, count: int) -> np.ndarray:
+        """The flip error and the tilt of each of a run's pulses."""
         # The spawn key keeps this stream apart from that of the bath with the same seed.
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1,)))
-        noise = random.standard_normal((len(axes), 2)) * (self.flip_noise, self.tilt_noise)
-        errors = (noise + np.array([self.flip_error, self.tilt])).tolist()
-        return [Pulse(axis, *own) for axis, own in zip(axes, errors, strict=True)]
+        noise = random.standard_normal((count, 2)) * (self.flip_noise, self.tilt_noise)
+        return noise + np.array([self.flip_error, self.tilt])
 
 
 IMPERFECTIONS = {

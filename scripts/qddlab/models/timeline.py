@@ -3,13 +3,20 @@
 Intervals run from the centre of one pulse to the centre of the next. Pulses due at one instant are
 played back to back, in order, centred together on it. A pulse at the very start or end sticks out
 of the sequence by half its width.
+
+Times are exact integers. A long run has few distinct ones, so it is kept as a list of those, and
+an array of indices into the list.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
+import numpy as np
+
+from qddlab.arithmetic.distinct import distinct
 from qddlab.arithmetic.scalars import to_float
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import Pulse, PulseModel
@@ -18,14 +25,112 @@ from qddlab.sequences.sequence import Sequence
 
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
 _SAME_TIME_BITS = 40
+# But never times that are more than 1 part in 2**10 of a tick apart.
+_SAME_TICK_BITS = 10
+# Doubles can tell the nearest tick, ties included, in a run of up to 2**36 of them.
+_DOUBLE_TICK_BITS = 36
 # What fixed point may have lost of a time, in its last place.
 _NOISE = 2**56
-# A slot is a wait, then the pulses due at its end.
-Slot = tuple[int, list[str]]
 
 
 class OverlapError(InputError):
     """Pulses of finite width do not fit into an interval."""
+
+
+class Schedule(NamedTuple):
+    """Pulse k is `pulses[kinds[k]]`, and comes after `waits[which[k]]`. A last wait follows."""
+
+    waits: list[int]
+    which: np.ndarray
+    pulses: list[str]
+    kinds: np.ndarray
+
+    def crowding(self) -> np.ndarray:
+        """How many half pulses reach into each wait."""
+        is_wait = np.array([bool(wait) for wait in self.waits])[self.which]
+        # Each wait that is not zero starts a new instant.
+        instants = np.cumsum(is_wait)
+        sizes = np.bincount(instants[:-1], minlength=instants[-1] + 1)
+        return np.where(is_wait, sizes[instants] + sizes[instants - 1], 0)
+
+
+class Run(NamedTuple):
+    """`events[k]` for each k of `order`: a free gap, as a fixed-point time, or a pulse."""
+
+    events: list[int | Pulse]
+    order: np.ndarray
+
+    def in_order(self) -> list[int | Pulse]:
+        return [self.events[index] for index in self.order.tolist()]
+
+
+def schedule(sequence: Sequence, time_of: Callable[[Length], int], clock: int = 0) -> Schedule:
+    lengths, rows, pulses, cycle_kinds = _numbered(sequence.cycle)
+    times, repeats = [time_of(length) for length in lengths], sequence.repeats
+    *_, period = ends = list(accumulate(times[index] for index, _ in rows))
+    offsets = [end for end, (_, has_pulse) in zip(ends, rows, strict=True) if has_pulse]
+    kinds = np.tile(cycle_kinds, repeats)
+    if not offsets:
+        return Schedule([period * repeats], np.zeros(1, int), [], kinds)
+    if clock:
+        return Schedule(*_on_clock(offsets, period, repeats, clock), pulses, kinds)
+
+    # The wait that joins two cycles comes first, and the run's own first and last come last.
+    joins = [late - early for early, late in pairwise([offsets[-1] - period, *offsets])]
+    places: dict[int, int] = {}
+    own = [
+        places.setdefault(wait, len(places)) for wait in (*joins, offsets[0], period - offsets[-1])
+    ]
+    which = np.append(np.tile(own[:-2], repeats), own[-1])
+    which[0] = own[-2]
+    return Schedule(list(places), which, pulses, kinds)
+
+
+@lru_cache(maxsize=16)
+def _numbered(
+    cycle: Sequence,
+) -> tuple[list[Length], list[tuple[int, bool]], list[str], np.ndarray]:
+    """The distinct lengths, each row's and whether it has a pulse; then the same of pulses."""
+    lengths: dict[Length, int] = {}
+    pulses: dict[str, int] = {}
+    rows = [
+        (lengths.setdefault(length, len(lengths)), bool(pulse)) for length, pulse in cycle.flat()
+    ]
+    kinds = [pulses.setdefault(pulse, len(pulses)) for _, pulse in cycle.flat() if pulse]
+    return list(lengths), rows, list(pulses), np.array(kinds, int)
+
+
+@lru_cache(maxsize=16)
+def _fixed_duration(cycle: Sequence, bits: int) -> int:
+    return sum(length.fixed(bits) for length, _ in cycle.flat())
+
+
+def _on_clock(
+    offsets: list[int], period: int, repeats: int, clock: int
+) -> tuple[list[int], np.ndarray]:
+    """Move each pulse to the nearest tick, a tie to the later one; none past the end."""
+
+    def tick(time: int) -> int:
+        return (time + min(time >> _SAME_TIME_BITS, clock >> _SAME_TICK_BITS) + clock // 2) // clock
+
+    end = period * repeats
+    if abs(tick(end) * clock - end) <= end >> _SAME_TIME_BITS:
+        end = tick(end) * clock
+    if end >> _DOUBLE_TICK_BITS < clock:
+        starts = np.arange(repeats) * (period / clock)
+        times = np.add.outer(starts, [offset / clock for offset in offsets]).ravel()
+        times += np.minimum(times / 2**_SAME_TIME_BITS, 2.0**-_SAME_TICK_BITS)
+        ticks = np.floor(times + 0.5).astype(int)
+    else:
+        every = (cycle * period + offset for cycle in range(repeats) for offset in offsets)
+        ticks = np.array([tick(time) for time in every], object)
+    # Closing pulses stay at the end, on a tick or not.
+    movable = ticks[: len(ticks) - offsets.count(period)]
+    inside = movable[movable <= (end - 1) // clock]
+    steps, which = distinct(np.diff(inside, prepend=0))
+    rest = end - (int(inside[-1]) if len(inside) else 0) * clock
+    ending = [len(steps)] + [len(steps) + 1] * (len(ticks) - len(inside))
+    return [*(step * clock for step in steps.tolist()), rest, 0], np.append(which, ending)
 
 
 def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
@@ -33,85 +138,52 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
     if not model.width:
         return 0.0
     bits = 64
-    slots = _slots(replace(sequence, repeats=min(sequence.repeats, 3)), 1 << bits, bits)
-    needs = [(to_float(wait, bits), model.width * halves / 2) for wait, halves in crowding(slots)]
-    if model.clock:
-        last_wait, last_room = needs[-1]
-        needs = [
-            (wait, -(-room * (1 - 1e-12) // model.clock) * model.clock) for wait, room in needs
-        ]
-        # The end is not rounded, so the last wait can lose half a tick whatever its length.
-        needs.append((last_wait, last_room + model.clock / 2))
-    return max(room / wait for wait, room in needs if wait)
+    sample = sequence.cycle.repeated(min(sequence.repeats, 3))
+    planned = schedule(sample, lambda length: length.fixed(bits))
+    waits = np.array([to_float(wait, bits) for wait in planned.waits])[planned.which]
+    waits, rooms = waits[waits > 0], model.width * planned.crowding()[waits > 0] / 2
+    if not model.clock:
+        return float((rooms / waits).max())
+    whole_ticks = -(-rooms * (1 - 1e-12) // model.clock) * model.clock
+    # The end is not rounded, so the last wait can lose half a tick whatever its length.
+    return float(max((whole_ticks / waits).max(), (rooms[-1] + model.clock / 2) / waits[-1]))
 
 
-def gaps_and_pulses(
+def played(
     sequence: Sequence, model: PulseModel, tau: int, width: int, clock: int, bits: int
-) -> list[int | Pulse]:
-    """The run in order: free gaps, as fixed-point times like the arguments, and pulses."""
-    slots = _slots(sequence, tau, bits)
-    if clock:
-        slots = _on_clock(slots, clock)
-    pulses = iter(model.play([axis for _, axes in slots for axis in axes]))
-    run: list[int | Pulse] = []
-    for (wait, halves), (_, axes) in zip(crowding(slots), slots, strict=True):
-        gap = wait - halves * width // 2
-        if wait and abs(gap) > (wait >> _SAME_TIME_BITS) + _NOISE:
-            if gap < 0:
-                raise OverlapError
-            run.append(gap)
-        run += [next(pulses) for _ in axes]
-    return run
+) -> Run:
+    """The gaps and pulses of a run. Its times are in fixed point, like the arguments."""
+    planned = schedule(sequence, lambda length: length.fixed(bits) * tau >> bits, clock)
+    halves = planned.crowding()
+    choices = int(halves.max()) + 1
+    codes, which = distinct(planned.which * choices + halves)
+    events: list[int | Pulse] = []
+    numbers = []
+    for code in codes.tolist():
+        wait = planned.waits[code // choices]
+        gap = wait - code % choices * width // 2
+        is_gap = wait and abs(gap) > (wait >> _SAME_TIME_BITS) + _NOISE
+        if is_gap and gap < 0:
+            raise OverlapError
+        numbers.append(len(events) if is_gap else -1)
+        events += [gap] if is_gap else []
+
+    pulses, kinds = planned.pulses, planned.kinds
+    if model.is_random:
+        pulses, kinds = [pulses[kind] for kind in kinds.tolist()], np.arange(len(kinds))
+    order = np.empty(2 * len(kinds) + 1, int)
+    order[::2], order[1::2] = np.array(numbers)[which], len(events) + kinds
+    return Run([*events, *model.play(pulses)], order[order >= 0])
 
 
-def stretched(
-    sequence: Sequence, model: PulseModel, duration: float, bits: int
-) -> list[int | Pulse]:
-    """`gaps_and_pulses` for a run of this duration, with the gaps as shares of it."""
-    total = sequence.repeats * sum(length.fixed(bits) for length, _ in sequence.cycle.flat())
-    width, clock = (
-        int(Fraction(repr(time)) / Fraction(repr(duration)) * (1 << bits))
-        for time in (model.width, model.clock)
-    )
-    return gaps_and_pulses(sequence, model, (1 << 2 * bits) // total, width, clock, bits)
+def stretched(sequence: Sequence, model: PulseModel, duration: float, bits: int) -> Run:
+    """The sequence `played` in this duration, with the gaps as shares of it."""
+    total = sequence.repeats * _fixed_duration(sequence.cycle, bits)
+    width, clock = (_share(time, duration, bits) for time in (model.width, model.clock))
+    return played(sequence, model, (1 << 2 * bits) // total, width, clock, bits)
 
 
-def merged_slots(sequence: Sequence, time_of: Callable[[Length], int]) -> list[Slot]:
-    cycle = [(time_of(length), [pulse] if pulse else []) for length, pulse in sequence.cycle.flat()]
-    return _merged(cycle * sequence.repeats)
-
-
-def _slots(sequence: Sequence, tau: int, bits: int) -> list[Slot]:
-    return merged_slots(sequence, lambda length: length.fixed(bits) * tau >> bits)
-
-
-def _merged(slots: list[Slot]) -> list[Slot]:
-    """Join waits with no pulse between them, and pulses with no wait between them."""
-    merged: list[Slot] = []
-    for wait, axes in slots:
-        if merged and (not wait or not merged[-1][1]):
-            merged[-1] = (merged[-1][0] + wait, merged[-1][1] + axes)
-        else:
-            merged.append((wait, axes))
-    return merged
-
-
-def crowding(slots: list[Slot]) -> list[tuple[int, int]]:
-    """Each wait, and how many half pulses reach into it."""
-    counts = [0, *(len(axes) for _, axes in slots)]
-    return [(wait, a + b) for (wait, _), (a, b) in zip(slots, pairwise(counts), strict=True)]
-
-
-def _on_clock(slots: list[Slot], clock: int) -> list[Slot]:
-    """Move each pulse to the nearest tick, a tie to the later one; none past the end."""
-    *times, end = accumulate(wait for wait, _ in slots)
-
-    def tick(time: int) -> int:
-        return (time + min(time >> _SAME_TIME_BITS, clock >> 10) + clock // 2) // clock * clock
-
-    if abs(tick(end) - end) <= end >> _SAME_TIME_BITS:
-        end = tick(end)
-    edges = [0, *(min(tick(time), end) for time in times), end]
-    return _merged(
-        [(b - a, axes) for (a, b), (_, axes) in zip(pairwise(edges), slots, strict=True)]
-    )
+@lru_cache(maxsize=16)
+def _share(time: float, duration: float, bits: int) -> int:
+    """Of the decimals that the two print as."""
+    return int(Fraction(repr(time)) / Fraction(repr(duration)) * (1 << bits))

@@ -16,7 +16,7 @@ from qddlab.models.pulse_model import PulseModel
 from qddlab.noise import realisations
 from qddlab.noise.parts import Static
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Run, infidelities, net_rotation
+from qddlab.noise.steps import Steps, infidelities, net_rotation
 from qddlab.sequences.sequence import Sequence
 
 BATCH = 64
@@ -42,7 +42,7 @@ def averaged_infidelity(
     seed: int,
 ) -> Estimate:
     """Averages until the error is under `relative_se`, or else the effort is at its limit."""
-    run, divisions = Run.of(sequence, pulses, duration), _FIRST_DIVISIONS
+    run, divisions = Steps.of(sequence, pulses, duration), _FIRST_DIVISIONS
     while True:
         sampler = Sampler(run, noise, divisions, seed)
         sampler.check_size(sequence.name)
@@ -78,7 +78,7 @@ def _step_effect(means: Floats) -> tuple[float, float]:
 class Sampler:
     """Cuts each gap and pulse during which H changes direction into `divisions` steps."""
 
-    def __init__(self, run: Run, noise: Noise, divisions: int, seed: int) -> None:
+    def __init__(self, run: Steps, noise: Noise, divisions: int, seed: int) -> None:
         self._run, self._noise, self._seed = run, noise, seed
         directions = {*noise.axes, *("z" if run.model.detuning else "")}
         turning = (run.lengths > 0) & (run.is_pulse | (len(directions) > 1))

@@ -10,7 +10,7 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
 from qddlab.noise import realisations
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Run, infidelities, net_rotation
+from qddlab.noise.steps import Steps, infidelities, net_rotation
 
 _STEPS_PER_PULSE, _FEWEST_STEPS = 4, 256
 _DRAWN_TOGETHER = 16
@@ -51,7 +51,7 @@ class Recording:
         values[self._axes] = self._totals(times, derivative)
         return values
 
-    def mean_infidelity(self, run: Run) -> float:
+    def mean_infidelity(self, run: Steps) -> float:
         """With one step for each gap and pulse."""
         vectors = np.diff(self.totals(np.cumsum([0, *run.lengths])), axis=1)
         vectors += run.drives(len(self.weights), np.random.default_rng(run.model.seed))

@@ -19,23 +19,24 @@ Spinor = tuple[Complexes, Complexes]
 
 
 @dataclass(frozen=True)
-class Run:
+class Steps:
     """The gaps and pulses in order: each one's length, and the places of each kind of pulse."""
 
     lengths: Floats
-    places: dict[Rotation, list[int]]
+    places: dict[Rotation, np.ndarray]
     model: PulseModel
 
     @staticmethod
-    def of(sequence: Sequence, model: PulseModel, duration: float) -> "Run":
+    def of(sequence: Sequence, model: PulseModel, duration: float) -> "Steps":
         timing = replace(model, flip_noise=0, tilt_noise=0)
-        events = timeline.stretched(sequence, timing, duration, _BITS)
+        events, order = timeline.stretched(sequence, timing, duration, _BITS)
         lengths = [duration * (e / 2**_BITS) if isinstance(e, int) else model.width for e in events]
-        places: dict[str, list[int]] = {}
-        for place, event in enumerate(events):
-            if not isinstance(event, int):
-                places.setdefault(event.axis, []).append(place)
-        return Run(np.array(lengths), {rotation_of(p): own for p, own in places.items()}, model)
+        places = {
+            rotation_of(event.axis): np.flatnonzero(order == index)
+            for index, event in enumerate(events)
+            if not isinstance(event, int)
+        }
+        return Steps(np.array(lengths)[order], places, model)
 
     @property
     def is_pulse(self) -> np.ndarray:

@@ -134,7 +134,7 @@ class Switching:
         signs: list[int] = []
         gaps: list[int] = []
         sign = 1
-        for event in timeline.stretched(self._cycle, *self._timing, bits):
+        for event in timeline.stretched(self._cycle, *self._timing, bits).in_order():
             if not isinstance(event, int):
                 sign *= _sign_after(event.axis, self._axis)
             elif signs and signs[-1] == sign:

@@ -111,7 +111,10 @@ class Sequence:
         cycles = whole_number("the number of cycles", cycles, 1, limits.INTERVALS)
         if cycles == 1:
             return self
-        return replace(self, repeats=self.repeats * cycles, name=f"{self.name}*{cycles}")
+        repeated = replace(self, repeats=self.repeats * cycles, name=f"{self.name}*{cycles}")
+        # Sharing the cycle shares all that has been worked out about it.
+        vars(repeated)["cycle"] = self.cycle
+        return repeated
 
     @cached_property
     def cycle(self) -> "Sequence":
@@ -121,7 +124,9 @@ class Sequence:
     @cached_property
     def duration(self) -> float:
         """The total time in units of τ."""
-        return self.repeats * math.fsum(
+        if self.repeats > 1:
+            return self.repeats * self.cycle.duration
+        return math.fsum(
             float(step.length) * (step.inner.duration if step.inner else 1) for step in self.steps
         )
 
@@ -137,8 +142,9 @@ class Sequence:
 
     @cached_property
     def pulse_count(self) -> int:
-        own = sum(bool(step.pulse) for step in self.steps)
-        return self.repeats * (own + sum(s.inner.pulse_count for s in self.steps if s.inner))
+        if self.repeats > 1:
+            return self.repeats * self.cycle.pulse_count
+        return sum(bool(s.pulse) + (s.inner.pulse_count if s.inner else 0) for s in self.steps)
 
     @cached_property
     def lengths(self) -> frozenset[Length]:
@@ -187,7 +193,7 @@ class Sequence:
 
     def flat(self) -> list[tuple[Length, str]]:
         """Every (interval, pulse) in order. A pulse right after another has a zero interval."""
-        return self._flat_cycle * self.repeats
+        return self.cycle._flat_cycle * self.repeats
 
     def one_qubit_pulses(self, reader: str) -> tuple[list[Fraction], list[str]]:
         """Each pulse's time as a share of the duration, and its axis, for a one-qubit `reader`."""

@@ -20,8 +20,8 @@ from qddlab.designing.bath_model import BathModel
 from qddlab.designing.descent import Trainer
 from qddlab.designing.layout import Layout
 from qddlab.designing.noise_model import NoiseModel
-from qddlab.models.blocks import blocks
 from qddlab.designing.search import Search
+from qddlab.models.blocks import blocks
 from qddlab.noise.recording import Recording
 from qddlab.primitives.pulses import rotation_of
 

@@ -29,8 +29,7 @@ def cycles(question: Question) -> list[Sequence]:
     # UDD of order 2 is CPMG.
     found += [families.udd(n, axis) for n in range(1, 2 * top + 1) for axis in "XYZ" if n != 2]
     found += [families.cdd(level) for level in range(1, _HIGHEST_CDD_LEVEL + 1)]
-    # The senses of pulses matter only if the pulses have errors.
-    nestings = [families.qdd] if question.pulses.has_ideal_pulses else [families.qdd, robust_qdd]
+    nestings = [families.qdd, robust_qdd] if question.pulses.flip_error else [families.qdd]
     cells = list(product(product(orders, orders), permutations("ZXY", 2)))
     found += [nesting(*n, *axes) for nesting in nestings for n, axes in cells]
     if question.composite:

@@ -1,7 +1,7 @@
 """Which named sequence stores a qubit best for a given time, on given hardware.
 
-Every candidate is scored roughly. Then, from the most promising on, candidates are scored in full
-until none of the rest can reach the top of the ranking.
+Every candidate gets a first, rough look. Those that could reach the top of the ranking get a
+closer one, and those that still could are scored in full. Only full scores are shown.
 """
 
 import math
@@ -12,7 +12,7 @@ import pandas as pd
 
 from qddlab.advice.candidates import counts, cycles
 from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
-from qddlab.advice.scoring import Score, rough_score, score
+from qddlab.advice.scoring import Score, close_look, first_look, rough_margin, score
 from qddlab.errors import whole_number
 from qddlab.models.pulse_model import PulseModel
 from qddlab.progress import progress_bar
@@ -21,10 +21,8 @@ from qddlab.sequences.sequence import Sequence
 from qddlab.workers import Workers, workers_for
 
 DEFAULT_TOP = 10
-# How far above the full score a rough one may be, in log10. On five baths it cannot be further.
-_ROUGH_MARGIN = math.log10(5)
-# Contenders are scored this many at a time, whatever the cores, so that those change no result.
-_ROUND = 4
+# Contenders are looked at this many at a time, whatever the cores, so that those change no result.
+_ROUND = 24
 
 
 class Candidate(NamedTuple):
@@ -88,22 +86,40 @@ def ranking(question: Question, top: int | None, workers: Workers, progress: boo
             best_count, [(question, cycle) for cycle in every], lambda _: bar.update()
         )
     free, *others = candidates
-    waiting = [free, *sorted(others, key=lambda candidate: candidate.rough)]
     wanted = min(top or len(every), len(every))
-
-    scored: list[tuple[Candidate, Score]] = []
-    with progress_bar(wanted, "scoring the best", progress) as bar:
-        while waiting:
-            size = max(wanted - len(scored), _ROUND)
-            batch, waiting = waiting[:size], waiting[size:]
-            bar.total = len(scored) + len(batch)
-            calls = [(question, candidate.sequence) for candidate in batch]
-            scored += zip(batch, workers.map(score, calls, lambda _: bar.update()), strict=True)
-            to_beat = sorted(own.value for _, own in scored)[wanted - 1]
-            waiting = [other for other in waiting if other.rough - _ROUGH_MARGIN <= to_beat]
-    table = _table(question, scored, wanted)
+    if wanted < len(others):
+        others = _contenders(question, others, wanted, workers, progress)
+    chosen = [free, *others]
+    with progress_bar(len(chosen), "scoring the best", progress) as bar:
+        scores = workers.map(
+            score, [(question, c.sequence) for c in chosen], lambda _: bar.update()
+        )
+    table = _table(question, list(zip(chosen, scores, strict=True)), wanted)
     table.attrs["candidates"] = len(every)
     return table
+
+
+def _contenders(
+    question: Question, candidates: list[Candidate], top: int, workers: Workers, progress: bool
+) -> list[Candidate]:
+    """Those that a close look leaves within reach of the top. The most promising go first."""
+    waiting, to_beat = sorted(candidates, key=_standing), math.inf
+    first_margin, close_margin = (rough_margin(question, closely) for closely in (False, True))
+    seen: list[Candidate] = []
+    with progress_bar(len(waiting), "looking closer", progress) as bar:
+        while waiting:
+            size = max(top, _ROUND)
+            batch, waiting = waiting[:size], waiting[size:]
+            calls = [(question, candidate.sequence, to_beat + close_margin) for candidate in batch]
+            values = workers.map(close_look, calls, lambda _: bar.update())
+            seen += [own._replace(rough=value) for own, value in zip(batch, values, strict=True)]
+            to_beat = sorted(seen, key=_standing)[top - 1].rough
+            waiting = [own for own in waiting if own.rough <= to_beat + first_margin]
+    return [own for own in seen if own.rough <= to_beat + close_margin]
+
+
+def _standing(candidate: Candidate) -> float:
+    return candidate.rough
 
 
 def sequence_in(row: pd.Series) -> Sequence:
@@ -117,8 +133,9 @@ def typed_tau(row: pd.Series) -> Fraction:
 
 def best_count(question: Question, cycle: Sequence) -> Candidate:
     """The count of cycles that fills the storage time best, by its rough score."""
-    tried = [(rough_score(question, cycle.repeated(n)), n) for n in counts(question, cycle)]
-    rough, count = min(tried)
+    tried = [(first_look(question, cycle.repeated(n)), n) for n in counts(question, cycle)]
+    # Of counts that differ only by rounding, the lowest.
+    rough, count = min(tried, key=lambda pair: (round(pair[0], 9), pair[1]))
     return Candidate(rough, cycle, count)
 
 

@@ -7,17 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qddlab.advice import screening
 from qddlab.advice.question import Question
-from qddlab.engine.curves import distance
+from qddlab.engine.curves import distance, one_thread
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.decay import infidelity
 from qddlab.noise.dephasing import is_exact
 from qddlab.noise.recording import Recording
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Run
+from qddlab.noise.steps import Steps
 from qddlab.sequences.sequence import Sequence
 
-_SCREENING_HISTORIES = 32
+# For a first look and a close one: histories of the noise, and how far off those may be, in log10.
+_HISTORIES, _NOISE_MARGINS, _MOST_STEPS = (32, 512), (0.2, 0.03), 2 * 10**6
+_BATH_SPREAD, _KICK_MARGIN, _DOUBLES_MARGIN = 5, 0.02, 1e-3
+# For each pulse and radian of a run, D must be this large for doubles to get three digits of it.
+_DOUBLES_REACH = 1e-12
 # Keeps the histories that screen apart from those that score.
 _SCREENING_STREAM = 2**32
 
@@ -43,25 +48,71 @@ def score_with(question: Question, sequence: Sequence, pulses: PulseModel) -> Sc
         estimate = infidelity(sequence, question.noise, pulses, question.storage_time)
         return Score(estimate.log10_infidelity, estimate._asdict())
     logs = np.array([_distance(question, sequence, pulses, i) for i in range(len(question.baths))])
-    top = float(logs.max())
-    mean = top + math.log10(np.mean(10 ** (logs - top))) if top > -math.inf else top
-    return Score(mean, {"log10_D": mean, "log10_D_min": float(logs.min()), "log10_D_max": top})
+    mean, least, greatest = _log10_mean(logs), float(logs.min()), float(logs.max())
+    return Score(mean, {"log10_D": mean, "log10_D_min": least, "log10_D_max": greatest})
 
 
-def rough_score(question: Question, sequence: Sequence) -> float:
-    """The value of `score` from the first bath alone, or from a few histories of the noise."""
-    return max(_rough_with(question, sequence, pulses) for pulses in question.pulse_models)
+def first_look(question: Question, sequence: Sequence) -> float:
+    """About the value of `score`, from the first bath or from a few histories of the noise."""
+    look = _rough_under_noise if question.noise else _rough_on
+    with one_thread():
+        return max(look(question, sequence, pulses, 0) for pulses in question.pulse_models)
 
 
-def _rough_with(question: Question, sequence: Sequence, pulses: PulseModel) -> float:
+def close_look(question: Question, sequence: Sequence, hopeless: float) -> float:
+    """The same from all the baths or from more histories. It stops once it is above `hopeless`."""
+    count, highest = len(question.baths), -math.inf
+    with one_thread():
+        for pulses in question.pulse_models:
+            if question.noise:
+                highest = max(highest, _rough_under_noise(question, sequence, pulses, 1))
+            # The baths not yet looked at can only add to the mean.
+            logs = np.full(count, -np.inf)
+            for index in reversed(range(count)):
+                if highest <= hopeless:
+                    logs[index] = _rough_on(question, sequence, pulses, index)
+                    highest = max(highest, _log10_mean(logs))
+            if highest > hopeless:
+                break
+    return highest
+
+
+def rough_margin(question: Question, closely: bool) -> float:
+    """How far above the full score a rough one may be, in log10."""
+    pulses = question.pulses
+    if question.noise:
+        return _NOISE_MARGINS[closely]
+    if not closely:
+        # The mean is at least the first bath's share of it; and baths seldom differ by more.
+        return math.log10(min(len(question.baths), _BATH_SPREAD)) + rough_margin(question, True)
+    return _KICK_MARGIN if pulses.is_random and pulses.width else _DOUBLES_MARGIN
+
+
+def _rough_under_noise(
+    question: Question, sequence: Sequence, pulses: PulseModel, look: int
+) -> float:
     noise, duration = question.noise, question.storage_time
-    if noise is None:
-        return _distance(question, sequence, pulses, 0)
+    assert noise, "the caller has checked"
     if is_exact(sequence, noise, pulses):
         return score_with(question, sequence, pulses).value
-    recording = _recording(noise, duration, question.most_pulses, pulses.seed)
-    mean = recording.mean_infidelity(Run.of(sequence, pulses, duration))
+    recording = _recording(noise, duration, question.most_pulses, pulses.seed, _HISTORIES[look])
+    mean = recording.mean_infidelity(Steps.of(sequence, pulses, duration))
     return math.log10(mean) if mean else -math.inf
+
+
+def _rough_on(question: Question, sequence: Sequence, pulses: PulseModel, index: int) -> float:
+    bath, own = question.baths[index], replace(pulses, seed=pulses.seed + index)
+    if screening.fits_in_memory(sequence, bath, own):
+        value = screening.rough_distance(sequence, bath, own, question.storage_time)
+        phase = (bath.J + bath.beta + abs(own.detuning)) * question.storage_time
+        if value > _DOUBLES_REACH * (1 + sequence.pulse_count + phase):
+            return math.log10(value)
+    return _distance(question, sequence, pulses, index)
+
+
+def _log10_mean(logs: np.ndarray) -> float:
+    top = float(logs.max())
+    return top + math.log10(np.mean(10 ** (logs - top))) if top > -math.inf else top
 
 
 def _distance(question: Question, sequence: Sequence, pulses: PulseModel, index: int) -> float:
@@ -70,7 +121,9 @@ def _distance(question: Question, sequence: Sequence, pulses: PulseModel, index:
     return distance(sequence, bath, math.log10(bath.J * tau), own)
 
 
-@lru_cache(maxsize=1)
-def _recording(noise: Noise, duration: float, pulses: int, seed: int) -> Recording:
-    random = np.random.default_rng([seed, _SCREENING_STREAM])
-    return Recording(noise, duration, pulses, _SCREENING_HISTORIES, random)
+@lru_cache(maxsize=2)
+def _recording(noise: Noise, duration: float, pulses: int, seed: int, count: int) -> Recording:
+    random = np.random.default_rng([seed, _SCREENING_STREAM, count])
+    return Recording(
+        noise, duration, pulses, max(_HISTORIES[0], min(count, _MOST_STEPS // pulses)), random
+    )

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from qddlab.arithmetic.limbs import Complexes, Floats
-from qddlab.models.blocks import Block, blocks
 from qddlab.models.bath import Bath
+from qddlab.models.blocks import Block, blocks
 from qddlab.models.pulse_model import PulseModel
 from qddlab.primitives import pauli
 from qddlab.primitives.pulses import Phase, Rotation

@@ -16,10 +16,10 @@ from qddlab.designing.bath_model import BathModel
 from qddlab.designing.descent import Trainer
 from qddlab.designing.layout import Layout
 from qddlab.designing.noise_model import NoiseModel
-from qddlab.models.blocks import blocks
 from qddlab.engine.curves import one_thread
 from qddlab.errors import InputError
 from qddlab.models.bath import Bath
+from qddlab.models.blocks import blocks
 from qddlab.noise.recording import Recording
 
 # Raise this when a change makes the starts that a cache holds no longer worth keeping.

@@ -1,0 +1,155 @@
+"""The distance D in plain doubles and with no bound on its error: for screening, not for results.
+
+It is quick because it works on the bath's distinct blocks, and on whole arrays of matrices.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache, lru_cache, reduce
+
+import numpy as np
+
+from qddlab.arithmetic.distinct import distinct
+from qddlab.arithmetic.limbs import Complexes, Floats
+from qddlab.models import timeline
+from qddlab.models.bath import Bath
+from qddlab.models.blocks import Block, blocks
+from qddlab.models.pulse_model import Pulse, PulseModel
+from qddlab.noise import steps
+from qddlab.primitives import pauli
+from qddlab.primitives.pulses import rotation_of
+from qddlab.sequences.sequence import Sequence
+
+_BITS = 192
+# In a shorter run, looking for equal pairs costs more than it saves.
+_FEWEST_TO_MERGE = 48
+_MOST_BYTES, _DISTINCT_PER_PULSE = 2**27, 20
+
+
+def fits_in_memory(sequence: Sequence, bath: Bath, pulses: PulseModel) -> bool:
+    """Random errors make all the products differ, and a clock some of them."""
+    distinct = (
+        sequence.pulse_count
+        if pulses.is_random
+        else _DISTINCT_PER_PULSE * sequence.cycle.pulse_count
+    )
+    return distinct * max(block.hamiltonian.nbytes for block in blocks(bath)) <= _MOST_BYTES
+
+
+def rough_distance(sequence: Sequence, bath: Bath, pulses: PulseModel, duration: float) -> float:
+    """A pulse's random errors act just after it. With a width, that is off by a few per cent."""
+    systematic = replace(pulses, flip_noise=0, tilt_noise=0, seed=0)
+    run = timeline.stretched(sequence, systematic, duration, _BITS)
+    gaps = np.array([event / 2**_BITS * duration for event in run.events if isinstance(event, int)])
+    kinds = [event.axis for event in run.events if isinstance(event, Pulse)]
+    kicks = _kicks(kinds, run.order[run.order >= len(gaps)] - len(gaps), pulses) if kinds else None
+    rounds, undo = (
+        _rounds(run.order, merge=kicks is None),
+        _undoing(sequence.cycle, sequence.repeats),
+    )
+
+    squares = 0.0
+    for part in _parts(bath, systematic):
+        matrices = np.concatenate([part.free(gaps), *(part.pulse(kind)[None] for kind in kinds)])
+        if kicks is not None:
+            matrices, is_pulse = matrices[run.order], run.order >= len(gaps)
+            matrices[is_pulse] = _on_qubit(kicks, matrices[is_pulse])
+        for early, late, unpaired in rounds:
+            products = matrices[late] @ matrices[early]
+            matrices = np.concatenate([products, matrices[unpaired]]) if len(unpaired) else products
+        whole = matrices[0 if rounds or kicks is not None else run.order[0]]
+        squares += part.squared_distance(_on_qubit(undo, whole))
+    return math.sqrt(abs(squares))
+
+
+def _rounds(order: np.ndarray, merge: bool) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each round of multiplying neighbours: the earlier ones, the later, and one left over."""
+    word, rounds = order if merge else np.arange(len(order)), []
+    while len(word) > 1:
+        early, late, unpaired = word[:-1:2], word[1::2], word[len(word) // 2 * 2 :]
+        places = np.arange(len(early))
+        if merge and len(word) > _FEWEST_TO_MERGE:
+            size = int(word.max()) + 1
+            pairs, places = distinct(early * size + late)
+            early, late = np.divmod(pairs, size)
+        rounds.append((early, late, unpaired))
+        word = np.append(places, len(early)) if len(unpaired) else places
+    return rounds
+
+
+def _kicks(kinds: list[str], which: np.ndarray, pulses: PulseModel) -> Complexes | None:
+    """For each pulse, the rotation that its random errors add."""
+    if not pulses.is_random:
+        return None
+    flips, tilts = pulses.errors(len(which)).T
+    actual, usual = np.empty((2, 3, len(which)))
+    for index, rotation in enumerate(map(rotation_of, kinds)):
+        own, angle = which == index, math.radians(rotation.angle)
+        actual[:, own] = rotation.axis(tilts[own]).T * angle * (1 + flips[own])
+        usual[:, own] = rotation.axis(pulses.tilt)[:, None] * angle * (1 + pulses.flip_error)
+    a, b = steps.product(steps.spinors(actual), steps.spinors(-usual))
+    return np.stack([a, -b.conj(), b, a.conj()], axis=-1).reshape(-1, 2, 2)
+
+
+@lru_cache(maxsize=64)
+def _cycle_rotation(cycle: Sequence) -> Complexes:
+    turns = {pulse: rotation_of(pulse).unitary() for pulse in {p for _, p in cycle.flat() if p}}
+    every = (turns[pulse] for _, pulse in reversed(cycle.flat()) if pulse)
+    return reduce(np.matmul, every, np.eye(2, dtype=complex))
+
+
+def _undoing(cycle: Sequence, repeats: int) -> Complexes:
+    return np.linalg.matrix_power(_cycle_rotation(cycle).conj().T, repeats)
+
+
+def _on_qubit(rotations: Complexes, matrices: Complexes) -> Complexes:
+    return (rotations @ matrices.reshape(*matrices.shape[:-2], 2, -1)).reshape(matrices.shape)
+
+
+class _Part:
+    """Some blocks of a bath side by side: their free evolution, pulses, and share of D²."""
+
+    def __init__(self, members: list[Block], pulses: PulseModel) -> None:
+        sizes = [len(block.hamiltonian) // 2 for block in members]
+        self._model, self._bath = pulses, np.eye(sum(sizes))
+        self._weights = np.repeat([b.share / n for b, n in zip(members, sizes, strict=True)], sizes)
+        joined = np.zeros((2, sum(sizes), 2, sum(sizes)), complex)
+        for block, size, end in zip(members, sizes, np.cumsum(sizes), strict=True):
+            joined[:, end - size : end, :, end - size : end] = block.hamiltonian.reshape(
+                2, size, 2, -1
+            )
+        detuning = np.kron(pauli.SIGMA[3], self._bath) * pulses.detuning / 2
+        self._hamiltonian = joined.reshape(detuning.shape) + detuning
+        self._energies, self._vectors = np.linalg.eigh(self._hamiltonian)
+        self.pulse = cache(self._pulse)
+
+    def free(self, times: Floats) -> Complexes:
+        phases = np.exp(-1j * np.outer(times, self._energies))
+        return (self._vectors * phases[:, None]) @ self._vectors.conj().T
+
+    def squared_distance(self, unitary: Complexes) -> float:
+        """As in `engine.measures`, from the eigenvalues of Σ b_μ† b_μ over the three errors."""
+        half = len(self._bath)
+        difference = (unitary[:half, :half] - unitary[half:, half:]) * math.sqrt(0.5)
+        errors = np.concatenate([unitary[:half, half:], unitary[half:, :half], difference])
+        m, vectors = np.linalg.eigh(errors.conj().T @ errors / 2)
+        return float(self._weights @ np.abs(vectors) ** 2 @ (2 * m / (1 + np.sqrt(np.abs(1 - m)))))
+
+    def _pulse(self, kind: str) -> Complexes:
+        rotation, model = rotation_of(kind), self._model
+        half_angle = math.radians(rotation.angle) * (1 + model.flip_error) / 2
+        drive = np.kron(np.tensordot(rotation.axis(model.tilt), pauli.SIGMA[1:], 1), self._bath)
+        angles, vectors = np.linalg.eigh(self._hamiltonian * model.width + drive * half_angle)
+        return (vectors * np.exp(-1j * angles)) @ vectors.conj().T
+
+
+@lru_cache(maxsize=64)
+def _parts(bath: Bath, pulses: PulseModel) -> list[_Part]:
+    """Small blocks are joined up to the size of the largest, which saves calls to NumPy."""
+    largest, *others = sorted(blocks(bath), key=lambda block: -len(block.hamiltonian))
+    groups = [[largest]]
+    for block in others:
+        if sum(len(own.hamiltonian) for own in (*groups[-1], block)) > len(largest.hamiltonian):
+            groups.append([])
+        groups[-1].append(block)
+    return [_Part(members, pulses) for members in groups]

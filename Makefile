@@ -25,9 +25,11 @@ test: $(VENV)/.installed-dev
 test-slurm: $(VENV)/.installed-dev
 	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/running/test_clusters.py
 
-benchmark: install
+benchmark: $(VENV)/.installed-dev
 	$(BIN)/python tests/benchmarks/speed.py
+	$(BIN)/python tests/benchmarks/terms_and_noise.py
 	$(BIN)/python tests/benchmarks/cold_run.py
+	$(BIN)/python tests/benchmarks/advice.py
 
 senses: install
 	$(BIN)/python -c 'from qddlab.designing.senses import write_table; write_table()' > senses.new

@@ -35,9 +35,6 @@ def seconds(snakefile=None, *options):
 if __name__ == "__main__":
     own = seconds()
     print(f"the default run: {own:.0f} s")
-    for name, options in (
-        ("the greedy scheduler", ["--scheduler-subsample", "10000"]),
-        ("qddlab's profile, which also subsamples", []),
-    ):
-        empty = seconds(EMPTY_JOBS, *options)
-        print(f"empty jobs with {name}: {empty:.0f} s, ratio {own / empty:.2f}")
+    # qddlab has the scheduler weigh 32 jobs at a time, so the empty jobs get that too.
+    empty = seconds(EMPTY_JOBS, "--scheduler-subsample", "32")
+    print(f"empty jobs, scheduled in the same way: {empty:.0f} s, ratio {own / empty:.2f}")

@@ -79,10 +79,15 @@ def _simulate_jobs(study, kernel, values):
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def simulate_jobs(study="paper", kernel=KERNELS[0], **values):
-    """Seconds and peak MB, in a new process that has cached nothing."""
+def in_a_new_process(function, *arguments):
+    """One that has cached nothing."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_simulate_jobs, study, kernel, values).result()
+        return pool.submit(function, *arguments).result()
+
+
+def simulate_jobs(study="paper", kernel=KERNELS[0], **values):
+    """Seconds and peak MB."""
+    return in_a_new_process(_simulate_jobs, study, kernel, values)
 
 
 def cells():
@@ -96,21 +101,29 @@ def cells():
             )
 
 
-def _grid(study, order, inner, outer):
+def _sweep(order):
+    cells = [qddlab.qdd(*cell) for cell in product(range(1, order + 1), repeat=2)]
+    return seconds(qddlab.error_curves, cells, qddlab.Bath.random(0), GRID)
+
+
+def _grid(study, order, inner, outer, names):
     sample = list(product(inner, outer))
     baseline = order**2 * statistics.mean(baseline_seconds(*cell) for cell in sample)
     print(f"{study}: baseline {baseline:.0f} s, scaled from N1 in {inner} and N2 in {outer}")
-    for name in KERNELS:
+    for name in names:
         own, memory = simulate_jobs(study, kernel=name, bath={"seeds": 1}, extended={"seeds": 1})
         print(f"{study}, {name}: {own:.2f} s, {baseline / own:.0f} times, peak {memory:.0f} MB")
+    return baseline
 
 
 def paper():
-    _grid("paper", 10, (2, 5, 6, 9), (2, 5, 6, 9))
+    baseline = _grid("paper", 10, (2, 5, 6, 9), (2, 5, 6, 9), KERNELS)
+    own = in_a_new_process(_sweep, 10)
+    print(f"paper, by error_curves: {own:.2f} s, {baseline / own:.0f} times")
 
 
 def extended():
-    _grid("extended", 24, (4, 13, 20), (5, 12, 21))
+    _grid("extended", 24, (4, 13, 20), (5, 12, 21), KERNELS[:1])
 
 
 def scaling():

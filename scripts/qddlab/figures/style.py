@@ -47,6 +47,8 @@ _SETTINGS: dict[Any, Any] = {
     "mathtext.fontset": "stix",
     "font.size": 9,
     "axes.titlesize": 9,
+    # Letting Matplotlib find the titles' height takes a fifth of the drawing time.
+    "axes.titley": 1.0,
     "legend.fontsize": 8,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,

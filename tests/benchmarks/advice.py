@@ -33,7 +33,10 @@ OTHER_BATHS = {
     "β = J": DEPHASING | {"beta": J},
     "x and y weights 0.1": {"weights": {"x": 0.1, "y": 0.1}},
 }
-HARDWARE = "--J 1MHz --beta 100kHz --weights x=0.001,y=0.001 --shortest-interval 20ns --width 4ns --clock 1ns"
+HARDWARE = (
+    "--J 1MHz --beta 100kHz --weights x=0.001,y=0.001 "
+    "--shortest-interval 20ns --width 4ns --clock 1ns"
+)
 SLOW_QUESTIONS = ["--storage-time 1ms --flip-error 0.01", "--storage-time 20us --flip-noise 0.01"]
 
 

@@ -58,7 +58,7 @@ def noise():
         periodic, listed = (seconds(call, 5) for call in calls)
         line = f"{count} pulses: {1e3 * periodic:.1f} ms, or {1e3 * listed:.1f} ms from a file"
         if count <= 1000:
-            # The peer gets the fewest frequencies that are as accurate, and is not timed finding them.
+            # The peer gets the fewest frequencies that are as accurate, found before timing.
             peer, points = partial(peer_log10_infidelity, train, spectrum, duration, LOW, HIGH), 257
             while abs(peer(points) - calls[0]()) > ACCURACY:
                 points = 2 * points - 1

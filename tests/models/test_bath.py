@@ -125,3 +125,10 @@ def test_a_whole_hamiltonian_in_the_wrong_place():
         qddlab.Bath(np.kron(PAULI["Z"], PAULI["X"]))
     with pytest.raises(qddlab.InputError, match="put the system first"):
         qddlab.Bath.from_hamiltonian(qutip.tensor(qutip.num(3), qutip.sigmaz()))
+
+
+def test_a_random_bath_takes_units():
+    bath = qddlab.Bath.random(0, J="1MHz", beta="5 krad/s")
+    assert (bath.J, bath.beta) == pytest.approx((2e6 * np.pi, 5e3))
+    with pytest.raises(qddlab.InputError, match="1 ms"):
+        qddlab.Bath.random(0, J="1 ms")

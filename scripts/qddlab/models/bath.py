@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qddlab import limits
+from qddlab import limits, units
 from qddlab.arithmetic.limbs import Complexes
 from qddlab.errors import InputError, note, real_number, suggestion, whole_number
 from qddlab.files import StrPath, replacing
@@ -66,8 +66,8 @@ class Bath:
         cls,
         seed: int = 0,
         *,
-        J: float = 1e-4,
-        beta: float = 1e-6,
+        J: float | str = 1e-4,
+        beta: float | str = 1e-6,
         qubits: int = 4,
         weights: Mapping[str, float] | None = None,
         per_pair: bool = False,
@@ -77,10 +77,12 @@ class Bath:
 
         Each coupling is multiplied by its weight (see `axis_weights`). Then they are scaled
         together to ‖H_SB‖ = J, and B_I to ‖H_B‖ = beta. `per_pair` draws new c for every (i, j).
+        J and beta may be text with a unit: "1MHz" is 2π × 1e6 rad/s.
         """
         seed = whole_number("the seed", seed, 0, limits.LARGEST_SEED)
         qubits = whole_number("the number of bath qubits", qubits, 2, limits.BATH_QUBITS)
         system_qubits = whole_number("system_qubits", system_qubits, 1, limits.SYSTEM_QUBITS)
+        J, beta = (units.radians_per_second(v) if isinstance(v, str) else v for v in (J, beta))
         J, beta = real_number("J", J, *ENERGY_RANGE), real_number("beta", beta, 0, ENERGY_RANGE[1])
         check_dimension(2**qubits, system_qubits)
         factors = axis_weights(weights or {}, system_qubits)

@@ -161,3 +161,15 @@ def test_a_t2_that_never_comes_or_is_already_past():
     assert math.isnan(
         qddlab.coherence_time(qddlab.cpmg(), static, qddlab.PulseModel(flip_error=0.4))
     )
+
+
+def test_points_of_a_spectrum_that_lie_one_panel_apart_change_nothing(tmp_path):
+    def infidelity(omegas):
+        path = tmp_path / "psd.csv"
+        path.write_text(
+            "omega (rad/s),two-sided psd (rad^2/s)\n" + "".join(f"{w},1e-3\n" for w in omegas)
+        )
+        noise = qddlab.Noise(z=qddlab.Spectrum.load(path))
+        return qddlab.decay_curve(qddlab.udd(100), noise, [1.0]).log10_infidelity[0]
+
+    assert infidelity(range(3, 2004, 20)) == pytest.approx(infidelity([3, 2003]), abs=1e-6)

@@ -105,6 +105,8 @@ def _panel_nodes(
     centres, halves = (starts + ends) / 2, (ends - starts) / 2
     length = np.maximum(2 * halves * duration / _PANEL_PHASE, np.log(ends / starts) / growth)
     is_whole = np.abs(2 * halves * duration - _PANEL_PHASE) < 1e-15 * ends * duration
+    # Below the crossover, a panel can be that long by chance, and yet lie off the regular grid.
+    is_whole &= starts * duration * growth >= _PANEL_PHASE
     found = [_Nodes(*np.empty((4, 0)))]
     for chosen, count, on_grid in (
         (is_whole, _NODES, True),
@@ -116,9 +118,15 @@ def _panel_nodes(
             omega = centres[chosen, None] + halves[chosen, None] * points
             log_masses = bands.log_density(omega, band[chosen, None])
             log_masses += np.log(halves[chosen, None] * weights / math.pi)
-            grid = (centres[chosen] * duration, _PANEL_PHASE / 2 * points) if on_grid else None
+            grid = (centres[chosen] * duration, _PANEL_PHASE, _PANEL_PHASE / 2 * points)
             found.append(
-                _evaluated(switching, omega.ravel() * duration, log_masses.ravel(), duration, grid)
+                _evaluated(
+                    switching,
+                    omega.ravel() * duration,
+                    log_masses.ravel(),
+                    duration,
+                    grid if on_grid else None,
+                )
             )
     return _Nodes(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -128,7 +136,7 @@ def _evaluated(
     omega: Floats,
     log_masses: Floats,
     duration: float,
-    grid: tuple[Floats, Floats] | None = None,
+    grid: tuple[Floats, float, Floats] | None = None,
 ) -> _Nodes:
     log_weights = log_masses + 2 * math.log(duration)
     if switching.repeats > 1:

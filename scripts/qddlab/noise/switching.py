@@ -90,11 +90,21 @@ class Switching:
         size = np.minimum(np.linalg.norm(self.gaps), 2 * math.sqrt(len(self.gaps)) / omega)
         return np.concatenate(values), _ROUNDING * (1 + omega / self.repeats) * size
 
-    def transform_on_grid(self, centres: Floats, offsets: Floats) -> tuple[Floats, Floats]:
-        """The same at every centre plus every offset, by a matrix product."""
+    def transform_on_grid(
+        self, centres: Floats, spacing: float, offsets: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same at every centre plus every offset, where the centres are whole spacings apart.
+
+        Exponentials are the cost. So all runs of centres share one table of them.
+        """
         shifts = self._jumps[:, None] * np.exp(1j * np.outer(self._edges, offsets))
-        blocks = _blocks(centres, len(self._edges))
-        sums = np.concatenate([np.exp(1j * np.outer(b, self._edges)) @ shifts for b in blocks])
+        length = 1 + min(math.isqrt(len(centres)), _BLOCK_ENTRIES // len(self._edges))
+        table = np.exp(1j * np.outer(spacing * np.arange(length), self._edges))
+        runs, places = np.divmod(np.rint((centres - centres[0]) / spacing).astype(int), length)
+        sums = np.empty((len(centres), len(offsets)), complex)
+        for run in np.unique(runs):
+            start = np.exp(1j * (centres[0] + run * length * spacing) * self._edges)
+            sums[runs == run] = (table @ (start[:, None] * shifts))[places[runs == run]]
         omega = (centres[:, None] + offsets).ravel()
         size = np.linalg.norm(self._jumps) / omega
         return np.abs(sums).ravel() / omega, _ROUNDING * (1 + omega / self.repeats) * size

@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+import qddlab
 from helpers import ROOT
 from project import ENVIRONMENT
 
@@ -39,11 +40,37 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/sequences.md", "docs/pulses.md", "docs/recommend.md"]
+    "name", ["../README", "files", "pulses", "terms", "noise", "recommend", "python"]
 )
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert follow(ROOT / name, tmp_path)
+    assert follow(ROOT / f"docs/{name}.md", tmp_path)
+
+
+def test_the_examples_of_other_packages(tmp_path):
+    pytest.importorskip("qctrlopencontrols")
+    assert follow(ROOT / "docs/sequences.md", tmp_path) == 2
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [name for name in qddlab.__all__ if not re.search(f"`{name}[`(]", text)] == []
+
+
+@pytest.mark.parametrize("name", ["xy8", "kdd", "ur(6)", "qdd(2,2)"])
+def test_the_table_of_terms_is_current(name):
+    row = re.search(
+        rf"^\| {re.escape(name)} \|.*", (ROOT / "docs/terms.md").read_text("utf-8"), re.M
+    )
+    shown = {term for cell in row[0].split("|")[3:] for term in cell.split()} - {"+", "–"}
+    terms = qddlab.error_terms(qddlab.parse_sequence(name))
+    assert shown == set(terms.query("measure == 'D'").term)
+
+
+def test_the_noise_tutorial_ends_with_a_ranking_and_an_export(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(ROOT / "docs/tutorial-noise.md", tmp_path) == 3
+    assert qddlab.Sequence.load("best.csv").pulse_count == 24
 
 
 def test_the_tutorial_ends_with_a_table_and_a_figure(tmp_path, monkeypatch):

@@ -13,6 +13,8 @@ TIME_EXPONENTS = {"s": 0, "sec": 0, "ms": -3, "us": -6, "μs": -6, "µs": -6, "n
 # One fixed value of 180/π keeps sums and differences of angles in radians exact.
 DEGREES_PER_RADIAN = Fraction("57.295779513082320876798154814105")
 _PREFIX_EXPONENTS = {"": 0, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
+# Zero needs no unit. But in "0,5ns", what follows the 0 is no unit at all.
+_BARE_ZERO = (0, "")
 
 
 def _split(text: str) -> tuple[Decimal, str] | None:
@@ -29,7 +31,7 @@ def seconds(text: str) -> float:
     """
     if parts := _split(text):
         number, unit = parts
-        if unit.lower() in TIME_EXPONENTS or number == 0:
+        if unit.lower() in TIME_EXPONENTS or parts == _BARE_ZERO:
             return float(number.scaleb(TIME_EXPONENTS.get(unit.lower(), 0)))
     raise InputError(f"{text!r} is not a time; write a number and s, ms, us, ns or ps, as in 20ns")
 
@@ -47,7 +49,7 @@ def radians_per_second(text: str) -> float:
         if match := re.fullmatch(r"([mkKMGg]?)((?i:hz)|rad/s)", unit):
             value = float(number.scaleb(_PREFIX_EXPONENTS[match[1]]))
             return value if match[2] == "rad/s" else math.tau * value
-        if number == 0:
+        if parts == _BARE_ZERO:
             return 0.0
     raise InputError(
         f"{text!r} is not a frequency; write a number and Hz, kHz, MHz or GHz (multiplied by 2π), "

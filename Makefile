@@ -8,6 +8,9 @@ BIN := $(VENV)/bin
 INSTALLED_FROM := pyproject.toml envs/requirements.txt hatch_build.py $(wildcard scripts/qddlab/arithmetic/*.c)
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
 
+# The tests start hundreds of Pythons. Each module that they use is compiled once, on first use.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run install test test-slurm benchmark senses
 
 run: install
@@ -20,7 +23,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/pytest --quiet --numprocesses 2
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 test-slurm: $(VENV)/.installed-dev
 	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/running/test_clusters.py
@@ -44,5 +47,5 @@ $(VENV)/.installed: $(INSTALLED_FROM) | $(BIN)/pip
 	touch $@
 
 $(VENV)/.installed-dev: $(INSTALLED_FROM) | $(BIN)/pip
-	$(PIP_INSTALL) --editable '.[dev]'
+	$(PIP_INSTALL) --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/.installed

@@ -60,8 +60,8 @@ class Project:
         assert "Traceback" not in self.log, self.log
         return self.log
 
-    def snakemake(self, *arguments, cores=2, **options):
-        """Run it, and return the number of `simulate` jobs."""
+    def snakemake(self, *arguments, cores=1, **options):
+        """Run it, and return the number of `simulate` jobs. Each core costs a worker's start."""
         self.run("snakemake", *arguments, "--cores", str(cores), **options)
         count = re.search(r"^simulate +(\d+)$", self.log, re.MULTILINE)
         return int(count[1]) if count else 0

@@ -1,7 +1,6 @@
 """A design keeps to the hardware, and what is said of it is what the full engine finds."""
 
 import math
-import os
 import signal
 from dataclasses import replace
 from functools import reduce
@@ -138,6 +137,8 @@ def test_where_nothing_can_win_the_named_sequence_is_returned():
 
 
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
-    monkeypatch.setattr(Search, "refine", lambda *_: os.kill(os.getpid(), signal.SIGINT))
+    monkeypatch.setattr(
+        Search, "refine", lambda *_: signal.default_int_handler(signal.SIGINT, None)
+    )
     with pytest.warns(UserWarning, match="interrupted after 2 of its 4"):
         assert qddlab.design(BATHS[:2], 0.08, 1, **QUICK).is_new

@@ -65,7 +65,9 @@ def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatc
     # The jobs find their curve only if the first of two options reaches them too.
     project.configure(bath=SETTING["bath"], grid={"log10_Jtau": {"min": -6, "max": 1}})
     layers = ["--config", "grid={N1: [2], log10_Jtau: {max: 0}}", "--config", "seeds_per_job=2"]
-    assert project.snakemake(CURVES, "--profile", "profiles/cluster", *QUICKLY, *layers) == 2
+    assert (
+        project.snakemake(CURVES, "--profile", "profiles/cluster", *QUICKLY, *layers, cores=2) == 2
+    )
     pd.testing.assert_frame_equal(project.curves(), local_curves, check_exact=True)
 
     first, second, retry = (project.folder / "requests").read_text().splitlines()
@@ -77,7 +79,7 @@ def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatc
 def test_a_real_slurm(project, local_curves):
     project.configure(**SETTING, seeds_per_job=2, exact={"enabled": True, "max_order": 1})
     options = ["--slurm-init-seconds-before-status-checks", "2", "--slurm-array-jobs", "simulate"]
-    assert project.snakemake(*SLURM, *QUICKLY, *options) == 2
+    assert project.snakemake(*SLURM, *QUICKLY, *options, cores=2) == 2
     pd.testing.assert_frame_equal(project.curves(), local_curves, check_exact=True)
     assert "4 of 4 orders agree" in project.log and "4 of 4 exact orders" in project.log
     jobs = project.run("squeue", "--array", "--states=all", "--noheader", "--format=%T %m %l %K")

@@ -53,7 +53,7 @@ def test_an_interrupted_run(project, undisturbed, fault):
 
     # A kill seldom lands within a write, so leave what one would.
     (project.cached()[0].parent / f".{'0' * 32}.partial").touch()
-    assert project.snakemake(CURVES, cores=3) < 72
+    assert project.snakemake(CURVES, cores=2) < 72
     pd.testing.assert_frame_equal(project.curves(), undisturbed, check_exact=True)
     assert not list(project.results.rglob("*.partial"))
 

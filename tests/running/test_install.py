@@ -57,6 +57,6 @@ def test_init_and_run(tmp_path, source, monkeypatch):
 
     run(bin_folder / "qddlab", "init", cwd=work)
     small = ["bath={qubits: 3, seeds: 1}", "grid={N1: [2], N2: [3]}", "figures={dpi: 40}"]
-    log = run(python, "-m", "snakemake", "--cores", "2", "--config", *small, cwd=work)
+    log = run(python, "-m", "snakemake", "--cores", "1", "--config", *small, cwd=work)
     assert "4 of 4 orders agree" in log
     assert list(pd.read_csv(work / "results/tables/slopes.csv").order) == [3, 4, 4, 3]

@@ -23,7 +23,7 @@ rule for_a_talk:
 
 def test_the_papers_run_and_the_extended_one(project):
     project.configure(grid={"N2": [3, 4]}, extended={"max_order": 4, "seeds": 1})
-    assert project.snakemake() == len(project.cached()) == 8
+    assert project.snakemake(cores=2) == len(project.cached()) == 8
     assert "16 of 16 orders agree with the paper." in project.log
 
     curves, slopes = project.curves(), project.table()
@@ -81,7 +81,7 @@ def test_the_other_targets(project):
         nudd={"enabled": True, "max_order": 2, "simulate": [[1, 2, 1, 1]]},
         robustness={"enabled": True, "sizes": [0, 0.01], "N1": [1, 3], "N2": [3], "seeds": 1},
     )
-    project.snakemake()
+    project.snakemake(cores=2)
     assert "100 of 100 exact orders up to N = 5 agree" in project.log
     assert "in 16 of 16 cases; 16 of 16 simulated" in project.log
     assert project.table("nudd/tables/orders.csv").shape == (16, 4 + 15 + 2)

@@ -130,11 +130,6 @@ class Workers:
             return process
 
 
-def result_of(future: Future[Result]) -> Result:
-    """The call's result. Raises the call's own error, or `WorkerLost`."""
-    return future.result()
-
-
 def workers_for(cores: int) -> Workers:
     """For a library call. One core is the caller's own."""
     return Workers(cores if whole_number("cores", cores, 1, _MOST_CORES) > 1 else 0)

@@ -1,1 +1,1 @@
-"""Which sequence to run: ranking the known ones, and designing new ones."""
+"""Which sequence to run: ranking the named ones."""

@@ -47,7 +47,8 @@ class Question:
         """From the arguments of `recommend`, each checked."""
         noise = environment if isinstance(environment, Noise) else None
         baths = () if isinstance(environment, Noise) else _baths(environment)
-        require("pulses", pulses or PulseModel(), PulseModel, "qddlab.PulseModel(flip_error=0.01)")
+        model = pulses or PulseModel()
+        require("pulses", model, PulseModel, "qddlab.PulseModel(flip_error=0.01)")
         if storage_time is None and pulse_budget is None:
             raise InputError("the task is not described; give storage_time, pulse_budget or both")
         budget = limits.PULSE_BUDGET
@@ -62,7 +63,6 @@ class Question:
                 f"{shortest:g}; lengthen it"
             )
         order = whole_number("the highest order", max_order, 1, _HIGHEST_ORDER)
-        model = pulses or PulseModel()
         return Question(
             baths, noise, model, shortest, storage, budget, order, bool(worst_case), bool(composite)
         )

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from qddlab.cache.curve_files import CurveFile
 from qddlab.cache.parquet import write_curves
 from qddlab.cache.tasks import Task, simulate_together
-from qddlab.workers import Workers, result_of
+from qddlab.workers import Workers
 
 
 class Simulator:
@@ -25,7 +25,7 @@ class Simulator:
 
     def run(self, file: CurveFile) -> None:
         claims = {seed: self._claim(file.task, seed) for seed in file.seeds}
-        results = {seed: result_of(future)[place] for seed, (future, place) in claims.items()}
+        results = {seed: future.result()[place] for seed, (future, place) in claims.items()}
         write_curves(file.path, file.task, results)
 
     def _claim(self, task: Task, seed: int) -> tuple[Future, int]:

@@ -119,8 +119,7 @@ class _Fields:
 
 
 def _infidelity(rotation: Spinor) -> Floats:
-    a, b = rotation
-    return (a.imag**2 + b.real**2 + b.imag**2).mean(axis=-1)
+    return steps.off_identity(rotation).mean(axis=-1)
 
 
 def write_table() -> None:

@@ -64,7 +64,7 @@ def roles(table: Table, source: str) -> dict[str, int]:
 def why_no_header(text: str) -> str:
     """What a file seems to be, and a way from it to a sequence."""
     lines = [line.strip() for line in text.splitlines() if line.strip()]
-    rows = [re.split(r"[,;|\s]+", line.strip(",;|")) for line in lines if line[0] != "#"]
+    has_rows = any(line[0] != "#" for line in lines)
     first = (lines or [""])[0][:60]
     if re.search(r"^\s*OPENQASM\b", text, re.MULTILINE):
         return (
@@ -79,14 +79,14 @@ def why_no_header(text: str) -> str:
         )
     if first.startswith(("{", "[")):
         return "looks like JSON, which qddlab does not read; save the rows as CSV: interval,pulse"
-    if rows and not any(re.search(r"(?<![a-z])[xyz]+\d*(?![a-z])", c, re.I) for c in lines):
+    if has_rows and not any(re.search(r"(?<![a-z])[xyz]+\d*(?![a-z])", c, re.I) for c in lines):
         return (
             f"names no pulse (it starts with {first!r}); give each row its pulse, as in 0.25,X. "
             "Head the rows interval,pulse if they are waits, and end with the wait after the last "
             "pulse. Head them time,pulse if they are times from the start, and end with a row "
             "that holds the total time and no pulse"
         )
-    if rows and not re.match(r"[-+.\d]|[xyz]\b", first, re.I):
+    if has_rows and not re.match(r"[-+.\d]|[xyz]\b", first, re.I):
         return (
             f"has no header that qddlab knows (it starts with {first!r}); name the column of "
             "pulses pulse, and that of the numbers interval if each is the wait before its pulse, "

@@ -1,1 +1,1 @@
-"""What acts on the qubit: a bath or classical noise, and pulses as hardware plays them."""
+"""What acts on the qubit: a bath, and pulses as hardware plays them."""

@@ -94,7 +94,12 @@ def net_rotation(vectors: Floats) -> Spinor:
 
 def infidelities(actual: Spinor, ideal: Spinor) -> Floats:
     """1 − |Tr(P†U) / 2|², as the sum of the other three squares, in which nothing cancels."""
-    a, b = product(inverse(ideal), actual)
+    return off_identity(product(inverse(ideal), actual))
+
+
+def off_identity(rotation: Spinor) -> Floats:
+    """The infidelity of a rotation that was meant to be none."""
+    a, b = rotation
     return a.imag**2 + b.real**2 + b.imag**2
 
 

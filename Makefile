@@ -26,7 +26,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 test-slurm: $(VENV)/.installed-dev
-	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/running/test_clusters.py
+	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/pipeline/running/test_clusters.py
 
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python tests/benchmarks/speed.py

@@ -5,13 +5,13 @@ from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
-PACKAGE = ROOT / "scripts" / "qddlab"
+PACKAGE, TESTS = ROOT / "scripts" / "qddlab", ROOT / "tests"
 # From the bottom up. Each may import only those before it.
 LAYERS = [
     *["limits", "errors", "files", "units", "progress", "workers"],
     *["arithmetic", "primitives", "tables", "figures", "formats", "sequences", "models"],
     *["engine", "exact", "noise", "analysis", "advice", "designing"],
-    *["config", "cache", "studies", "running", "jobs", "cli"],
+    *["pipeline.config", "pipeline.cache", "pipeline.studies", "pipeline.running", "jobs", "cli"],
 ]
 
 
@@ -33,7 +33,8 @@ def imports():
 
 def test_no_module_imports_from_a_layer_above():
     def height(module):
-        return LAYERS.index(module.partition(".")[0])
+        (place,) = (k for k, layer in enumerate(LAYERS) if f"{module}.".startswith(f"{layer}."))
+        return place
 
     pairs = [(name, other) for name, others in imports().items() for other in others]
     assert len(pairs) > 100
@@ -45,5 +46,5 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_each_folder_of_tests_is_named_after_a_package():
-    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
-    assert folders <= {path.name for path in PACKAGE.iterdir() if path.is_dir()}
+    folders = {path.parent.relative_to(TESTS) for path in TESTS.rglob("test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []

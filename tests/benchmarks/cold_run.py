@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from qddlab.config.template import copy_template
+from qddlab.pipeline.config.template import copy_template
 
 EMPTY_JOBS = """
 rule all:

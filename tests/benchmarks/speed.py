@@ -26,9 +26,9 @@ from baseline import baseline_point
 from qddlab.arithmetic import kernels
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
-from qddlab.cache.simulator import Simulator
-from qddlab.running.plan import Plan
-from qddlab.studies.registry import Config
+from qddlab.pipeline.cache.simulator import Simulator
+from qddlab.pipeline.running.plan import Plan
+from qddlab.pipeline.studies.registry import Config
 from qddlab.workers import Workers
 
 GRID = range(-9, 3)

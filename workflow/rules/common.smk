@@ -1,6 +1,6 @@
 # Every study has the same shape: simulate (in simulate.smk), then collect, fit and draw (in the
-# file of the study's name). The work itself is in scripts/qddlab/studies/.
-from qddlab.cache import computations, curve_files
+# file of the study's name). The work itself is in scripts/qddlab/pipeline/studies/.
+from qddlab.pipeline.cache import computations, curve_files
 
 
 report: "../report/workflow.rst"

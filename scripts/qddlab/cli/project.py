@@ -5,8 +5,8 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from qddlab.config.template import copy_template
 from qddlab.errors import InputError
+from qddlab.pipeline.config.template import copy_template
 
 
 def add_commands(commands: Any) -> None:
@@ -53,10 +53,15 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _cache(arguments: argparse.Namespace) -> None:
     # Imported here because the other commands should not wait for Pydantic and Arrow.
-    from qddlab.cache.folder import lock, remove
-    from qddlab.config.layers import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
-    from qddlab.running.plan import Plan
-    from qddlab.studies.registry import Config
+    from qddlab.pipeline.cache.folder import lock, remove
+    from qddlab.pipeline.config.layers import (
+        DEFAULT_FILE,
+        merge_layers,
+        parse_overrides,
+        read_layer,
+    )
+    from qddlab.pipeline.running.plan import Plan
+    from qddlab.pipeline.studies.registry import Config
 
     project, working = Path.cwd(), arguments.directory or Path()
     found = [path for path in (working / DEFAULT_FILE, DEFAULT_FILE) if path.exists()]

@@ -90,7 +90,7 @@ def add_commands(commands: Any) -> None:
 
 def _grid(text: str) -> list[float]:
     # Imported here because `qddlab orders` should not wait for Pydantic.
-    from qddlab.config.values import grid_points
+    from qddlab.pipeline.config.values import grid_points
 
     ends = text.split(":")
     if len(ends) > 3:

@@ -1,5 +1,5 @@
 """Every user's Snakefile imports `Lab` from here."""
 
-from qddlab.running.lab import Lab
+from qddlab.pipeline.running.lab import Lab
 
 __all__ = ["Lab"]

@@ -1,0 +1,150 @@
+"""From config files and overrides, as people type them, to one validated config."""
+
+import copy
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import ValidationError
+
+from qddlab.errors import InputError
+from qddlab.files import StrPath, read_text
+from qddlab.pipeline.config.sections import Section, SharedConfig
+from qddlab.pipeline.config.values import is_nothing
+
+Config = TypeVar("Config", bound=SharedConfig)
+
+DEFAULT_FILE = Path("config/config.yaml")
+_MOST_VALUES = 1_000_000
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every value as text: YAML 1.1 would read 010 as 8, and 1e-4 as a word."""
+
+    values_seen = 0
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        # Building each alias afresh counts it in full.
+        self.constructed_objects.pop(node, None)
+        self.values_seen += 1
+        if self.values_seen > _MOST_VALUES:
+            raise InputError(f"holds more than {_MOST_VALUES:,} values; use ranges")
+        return super().construct_object(node, deep)
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if (name := str(key.value).lower()) in seen:
+                line = key.start_mark.line + 1
+                raise InputError(
+                    f"line {line}: the key {key.value!r} is given twice; merge the two"
+                )
+            seen.add(name)
+        return super().construct_mapping(node, deep)
+
+
+def read_layer(path: StrPath) -> dict[str, Any]:
+    return parse_yaml(read_text(path), str(path))
+
+
+def merge_layers(
+    kind: type[Config], layers: Iterable[Mapping[str, Any]], project: Path = Path()
+) -> Config:
+    """The defaults under these layers. `project` is the folder of the Snakefile.
+
+    Mappings merge key by key; any other value replaces the earlier one.
+    """
+    merged = _defaults(kind)
+    for layer in layers:
+        merged = _merged(merged, layer, kind)
+    try:
+        config = kind.model_validate(merged)
+    except ValidationError as error:
+        raise InputError("\n".join(map(_message, error.errors()))) from None
+    config._project = project
+    return config
+
+
+def parse_yaml(text: str, source: str) -> dict[str, Any]:
+    try:
+        # Pasted from a page or a word processor, a config brings these along.
+        typed = text.translate(str.maketrans({"\u00a0": " ", "\u200b": "", "“": '"', "”": '"'}))
+        values = yaml.load(typed, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else "somewhere"
+        raise InputError(
+            f"{source}, {line}: {error.problem}; "
+            "indent with spaces, and put a space after each colon"
+        ) from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"{source} is not YAML text; save it as plain UTF-8") from None
+    except InputError as error:
+        raise InputError(f"{source}, {error}") from None
+    if not (isinstance(values, dict) or is_nothing(values)):
+        raise InputError(f"{source} holds {str(values)[:40]!r}; write lines of key: value")
+    return values or {}
+
+
+def parse_overrides(pairs: list[str]) -> list[dict[str, Any]]:
+    """A layer for each KEY=VALUE word of `--config`. A plain value stays just as it was typed.
+
+    >>> parse_overrides(["results=0.10", "results=run #2", "bath={J: 1e-3}"])
+    [{'results': '0.10'}, {'results': 'run #2'}, {'bath': {'J': '1e-3'}}]
+    """
+    layers = []
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--config {pair!r} has no value; write KEY=VALUE")
+        # Snakemake, too, drops quotes around the whole value.
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
+            value = value[1:-1]
+        if value.startswith(("{", "[")) or ": " in value:
+            nested = f"value:\n{textwrap.indent(value, ' ')}"
+            layers.append({key: parse_yaml(nested, f"--config {key}")["value"]})
+        else:
+            layers.append({key: value})
+    return layers
+
+
+def _subsection(section: type[Section] | None, key: str) -> type[Section] | None:
+    field = section.model_fields.get(key) if section else None
+    kind = field.annotation if field else None
+    return kind if isinstance(kind, type) and issubclass(kind, Section) else None
+
+
+def _defaults(section: type[Section]) -> dict[str, Any]:
+    return {
+        key: _defaults(inner)
+        if (inner := _subsection(section, key))
+        else copy.deepcopy(field.default)
+        for key, field in section.model_fields.items()
+    }
+
+
+def _merged(base: Any, layer: Any, section: type[Section] | None) -> Any:
+    if section and is_nothing(layer):
+        return base
+    if not (isinstance(base, dict) and isinstance(layer, Mapping)):
+        return layer
+    merged, spellings = dict(base), {str(key).lower(): key for key in base}
+    for typed, value in layer.items():
+        key = spellings.get(str(typed).strip().lower(), str(typed))
+        merged[key] = _merged(merged.get(key), value, _subsection(section, key))
+    return merged
+
+
+def _message(error: Any) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if cause := error.get("ctx", {}).get("error"):
+        reason = str(cause)
+    elif error["type"] in ("model_type", "dict_type"):
+        reason = f"the value is {error['input']!r}; give keys and values, as in config/config.yaml"
+    elif error["type"].startswith("bool"):
+        reason = f"the value is {error['input']!r}; give true or false"
+    else:
+        cure = error["msg"].replace("Input should be", "give")
+        reason = f"the value is {str(error['input'])[:80]!r}; {cure}"
+    return f"config{' key ' + key if key else ''}: {reason}"

@@ -1,0 +1,134 @@
+"""One run of Snakemake on one results folder: what happens before, around and after its jobs."""
+
+import functools
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, ParamSpec, TypeVar
+
+from snakemake.logging import logger
+from snakemake_interface_common.exceptions import WorkflowError
+
+from qddlab.errors import InputError
+from qddlab.files import remove_partial_files
+from qddlab.pipeline.cache.folder import lock
+from qddlab.pipeline.cache.simulator import Simulator
+from qddlab.pipeline.running import progress, records, slurm_arrays, snakemake_hooks
+from qddlab.pipeline.running.plan import Plan
+from qddlab.workers import WorkerLost, Workers
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def without_traceback(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Before any job, a refusal ends the run with its message. In a job, it fails that job."""
+
+    @functools.wraps(method)
+    def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        try:
+            return method(*args, **kwargs)
+        except (InputError, WorkerLost, OSError) as error:
+            if threading.current_thread() is threading.main_thread():
+                sys.exit(f"qddlab: {error}")
+            raise WorkflowError(f"qddlab: {error}") from None
+
+    return wrapped
+
+
+class Session:
+    """Holds the lock and the workers of a run. Get one from `Session.of`."""
+
+    def __init__(self, workflow: Any, plan: Plan) -> None:
+        self._workflow, self.plan = workflow, plan
+        # A cluster job never starts its session, and so works in its own process.
+        self.workers = Workers()
+        self.simulator = Simulator(self.workers)
+        self._lock: IO[str] | None = None
+        self._summaries: list[Path] = []
+        snakemake_hooks.before_planning(workflow, self._join)
+
+    @classmethod
+    def of(cls, workflow: Any, plan: Plan) -> "Session":
+        """Snakemake reads a module anew for each `use rule`, and all readings share a session."""
+        sessions: dict[Path, Session] = vars(workflow).setdefault("qddlab_sessions", {})
+        folder = plan.config.results.resolve()
+        if folder not in sessions:
+            sessions[folder] = cls(workflow, plan)
+        if sessions[folder].plan.run_record != plan.run_record:
+            raise InputError(
+                f"two modules with different configs write to {plan.config.results}; "
+                "give each its own `results`"
+            )
+        return sessions[folder]
+
+    def _join(self) -> None:
+        if not self._workflow.is_main_process:
+            slurm_arrays.mend_array_task(self._workflow)
+            return
+        # Snakemake takes an existing target for current even if a file upstream is missing.
+        missing = [path for path in self.plan.records.values() if not path.exists()]
+        self._workflow.dag.forcefiles.update(map(str, missing))
+        snakemake_hooks.around_jobs(self._workflow, self.start, self.finish)
+
+    @without_traceback
+    def start(self) -> None:
+        """Take the results folder, clear it of other settings' outputs, and get workers ready."""
+        if self._lock:
+            return
+        workflow, plan = self._workflow, self.plan
+        self._lock = lock(plan.config.results)
+        jobs = list(workflow.dag.needrun_jobs())
+        outputs = {str(file) for job in jobs for file in job.output}
+        if workflow.touch:
+            self._vouch_for(outputs)
+            return
+        records.remove_outdated(plan.config.results, {plan.run_record, *plan.records.values()})
+        for folder in plan.folders():
+            remove_partial_files(folder)
+        summaries = (study.folder / "tables/summary.txt" for study in plan.studies.values())
+        self._summaries = sorted(
+            (path for path in summaries if str(path) in outputs),
+            key=lambda path: (-len(path.parts), path),
+        )
+        self._start_workers(jobs)
+        if not workflow.output_settings.verbose:
+            progress.thin_out(len(jobs))
+        snakemake_hooks.schedule_cheaply(workflow)
+        snakemake_hooks.on_interruption(self.workers.stop)
+        slurm_arrays.mend_submission(workflow)
+
+    def finish(self, succeeded: bool) -> None:
+        """End the workers, and print the summaries that this run made."""
+        self.workers.stop()
+        summaries, self._summaries = self._summaries, []
+        for path in summaries:
+            if succeeded and path.exists():
+                logger.info(f"{path.parent}:\n{path.read_text('utf-8').rstrip()}")
+
+    def _start_workers(self, jobs: list[Any]) -> None:
+        limits, is_local = self._workflow.resource_settings, self._workflow.local_exec
+        self.workers = Workers((limits.cores if is_local else limits.local_cores) or 1)
+        # Known by their output, since a module's rules may be renamed.
+        cache = f"{self.plan.curves.root}/"
+        expected = [
+            self.plan.curve_file(job.wildcards.task, job.wildcards.seeds)
+            for job in jobs
+            if is_local and any(file.startswith(cache) for file in job.output)
+        ]
+        self.simulator = Simulator(self.workers, expected)
+
+    def _vouch_for(self, outputs: set[str]) -> None:
+        """`--touch` may mark as current what this config made, by any version of the source."""
+        touched = {name: path for name, path in self.plan.records.items() if str(path) in outputs}
+        for name, record in touched.items():
+            study = self.plan.studies[name]
+            if study.has_outputs() and not records.same_settings(record):
+                raise InputError(
+                    f"{study.folder} was made with another config, and --touch would pass it off "
+                    "as this one's; run without --touch, which reuses every cached curve that fits"
+                )
+        for record in touched.values():
+            for earlier in records.same_settings(record):
+                earlier.replace(record)

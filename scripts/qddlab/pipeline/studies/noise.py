@@ -1,0 +1,166 @@
+"""Sequences under classical noise: their decay with the storage time, and T2 against pulses."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from qddlab import limits
+from qddlab.errors import InputError
+from qddlab.models.pulse_model import PulseModel
+from qddlab.noise import decay, notation
+from qddlab.noise.dephasing import is_exact
+from qddlab.noise.spectrum import Noise as NoiseModel
+from qddlab.pipeline.cache.computations import Computation
+from qddlab.pipeline.cache.fingerprint import engine_fingerprint
+from qddlab.pipeline.config.sections import PulsesSection, Section
+from qddlab.pipeline.config.values import Counts, Text, Times, as_named, between, default
+from qddlab.pipeline.studies.base import Study, Tables, about
+from qddlab.sequences.sequence import Sequence
+from qddlab.tables.markup import markdown_escape, markdown_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Averaging takes about this long for each pulse and storage time, with room to spare.
+_MINUTES_PER_PULSE = 0.002
+
+
+class NoiseSection(Section):
+    enabled: bool = False
+    x: Text = None
+    y: Text = None
+    z: Text = None
+    sequences: Annotated[dict[str, str], BeforeValidator(as_named), Field(max_length=100)] = (
+        default(["free", "cpmg", "xy8"])
+    )
+    cycles: Counts = default([1, 2, 4, 8, 16])
+    durations: Times = default({"min": "1us", "max": "10ms", "points": 13})
+    pulses: PulsesSection = default({})
+    relative_se: Annotated[float, between(1e-3, 1.0)] = decay.DEFAULT_RELATIVE_SE
+    seed: Annotated[int, between(0, limits.LARGEST_SEED)] = 0
+
+
+def configured_noise(study: Study) -> NoiseModel | None:
+    """The noise of the config's section `noise`, whichever study asks."""
+    spectra = {}
+    for axis in "xyz":
+        if text := getattr(study.config.noise, axis):  # type: ignore[attr-defined]
+            with about(f"noise.{axis}"):
+                spectra[axis] = notation.parse_spectrum(study.with_files_located(text))
+    with about("noise"):
+        return NoiseModel(**spectra) if spectra else None
+
+
+class Noise(Study):
+    name = "noise"
+    section_type = NoiseSection
+    data = ("decay.parquet",)
+    tables = ("t2.csv", "t2.md", "summary.txt")
+    figures = ("t2", "decay")
+
+    @cached_property
+    def noise(self) -> NoiseModel | None:
+        return configured_noise(self)
+
+    @cached_property
+    def sequences(self) -> dict[str, Sequence]:
+        return self.named_sequences(self.section.sequences)
+
+    @property
+    def pulses(self) -> PulseModel:
+        return replace(self.own_pulses(), seed=self.section.seed)
+
+    def settings(self) -> dict[str, Any]:
+        return self.own_settings() | {
+            "spectra": self.noise and self.noise.description(),
+            "sequence_sha256": [[name, own.key] for name, own in self.sequences.items()],
+            "pulses": self.pulses.imperfections,
+            "dpi": self.config.figures.dpi,
+        }
+
+    def make_computations(self) -> list[Computation]:
+        if not (self.noise and self.sequences):
+            raise InputError(
+                "it needs sequences and a spectrum, as in z: lorentzian(100kHz, 1ms) or z: psd.csv"
+            )
+        return [
+            self._job(self.noise, name, cycle, count)
+            for name, cycle in self.sequences.items()
+            for count in (self.section.cycles if cycle.pulse_count else (1,))
+        ]
+
+    def _job(self, noise: NoiseModel, name: str, cycle: Sequence, count: int) -> Computation:
+        sequence, section, pulses = cycle.repeated(count), self.section, self.pulses
+        decay.checked_pulses(sequence, noise, pulses)
+        # Pulses of a finite width leave out the storage times that they do not fit into.
+        fits = decay.shortest_duration(sequence, pulses)
+        durations = [time for time in section.durations if time >= fits * (1 - 1e-12)]
+        decay.check_fits(sequence, pulses, max(section.durations))
+        exact = is_exact(sequence, noise, pulses)
+        description: dict[str, Any] = {
+            "engine": engine_fingerprint(frozenset({"noise" if exact else "averaged noise"})),
+            "noise": noise.description(),
+            "sequence_sha256": sequence.key,
+            "durations": durations,
+            "pulses": pulses.imperfections,
+        }
+        if not exact:
+            description |= {"seed": pulses.seed, "relative_se": section.relative_se}
+        return Computation(
+            partial(decay_with_t2, sequence, noise, durations, pulses, section.relative_se),
+            description,
+            labels={"sequence": name, "cycles": count, "pulses": sequence.pulse_count},
+            memory_mb=2000,
+            minutes=10 + int(_MINUTES_PER_PULSE * sequence.pulse_count * (len(durations) + 20)),
+        )
+
+    def collect(self, decays: pd.DataFrame) -> Tables:
+        return {"decay.parquet": decays}
+
+    def tabulate(self, decays: pd.DataFrame) -> Tables:
+        table = decays[["sequence", "cycles", "pulses", "T2"]].drop_duplicates()
+        rows = [
+            [markdown_escape(row.sequence), str(row.cycles), str(row.pulses), decay.t2_text(row.T2)]
+            for row in table.itertuples()
+        ]
+        legend = "T2 is the storage time at which the coherence falls to 1/e."
+        markdown = f"{legend}\n\n{markdown_table([list(table.columns), *rows])}"
+        return {"t2.csv": table, "t2.md": markdown, "summary.txt": self._summary(decays, table)}
+
+    def _summary(self, decays: pd.DataFrame, table: pd.DataFrame) -> str:
+        lines = [str(self.noise)]
+        if any(notation.is_fitted(getattr(self.section, axis) or "") for axis in "xyz"):
+            lines.append(notation.ASSUMPTION)
+        for name, own in table[np.isfinite(table["T2"])].groupby("sequence", sort=False):
+            best = own.loc[own["T2"].idxmax()]
+            line = f"{name}: T2 is at most {decay.t2_text(best.T2)}, with {best.pulses} pulses"
+            if len(own) > 1:
+                power = np.polyfit(np.log(own["pulses"]), np.log(own["T2"]), 1)[0]
+                line += f"; it goes about as pulses^{power:.2f}"
+            lines.append(line)
+        if missing := len(table) * len(self.section.durations) - len(decays):
+            lines.append(f"{missing} points are left out, since the pulses would overlap there.")
+        return "\n".join(lines) + "\n"
+
+    def draw_t2(self, figure: "Figure", t2: pd.DataFrame) -> None:
+        from qddlab.figures.decay import draw_coherence_times
+
+        draw_coherence_times(figure, t2)
+
+    def draw_decay(self, figure: "Figure", decays: pd.DataFrame) -> None:
+        from qddlab.figures.decay import plot_decay
+        from qddlab.figures.style import wide_panel
+
+        names = decays["sequence"] + (" × " + decays["cycles"].astype(str))
+        plot_decay(decays.assign(sequence=names), wide_panel(figure))
+
+
+def decay_with_t2(
+    sequence: Sequence, noise: NoiseModel, durations: list[float], pulses: PulseModel, aim: float
+) -> pd.DataFrame:
+    curve = decay.decay_curve(sequence, noise, durations, pulses, relative_se=aim, progress=False)
+    return curve.assign(T2=decay.coherence_time(sequence, noise, pulses))

@@ -10,8 +10,6 @@ from qddlab.sequences.combining import COMPOSITES, composite
 from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 
-# A cycle that fits but for the rounding of doubles does fit.
-_SLACK = 1 + 1e-12
 # Counts of cycles that are tried fall by this factor.
 _LADDER = 3
 _HIGHEST_CDD_LEVEL = 4
@@ -44,7 +42,7 @@ def _most_cycles(question: Question, cycle: Sequence) -> int:
 
     def fitting(sequence: Sequence) -> int:
         tau = max(question.shortest_interval, timeline.shortest_tau(sequence, question.pulses))
-        return int(question.storage_time * _SLACK / (tau * cycle.duration))
+        return int(question.storage_time * timeline.SLACK / (tau * cycle.duration))
 
     # Where one cycle meets the next, pulses may need more room than within a cycle.
     most = max(fitting(cycle.repeated(2)), min(1, fitting(cycle)))

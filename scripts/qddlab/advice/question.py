@@ -9,6 +9,7 @@ from qddlab.engine.experiment import check_qubits
 from qddlab.errors import InputError, require, whole_number
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
+from qddlab.models.timeline import SLACK
 from qddlab.noise.spectrum import Noise
 from qddlab.sequences.families import free
 
@@ -76,7 +77,7 @@ class Question:
     def most_pulses(self) -> int:
         """The most instants at which pulses fit."""
         spacing = max(self.shortest_interval, self.pulses.width)
-        return min(self.pulse_budget, int(self.storage_time / spacing * (1 + 1e-12)))
+        return min(self.pulse_budget, int(self.storage_time / spacing * SLACK))
 
     @property
     def pulse_models(self) -> list[PulseModel]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qddlab.advice.question import Question
 from qddlab.arithmetic.limbs import Floats
+from qddlab.models.timeline import SLACK
 from qddlab.primitives.pulses import rotation_of
 from qddlab.sequences.sequence import Sequence
 
@@ -98,7 +99,7 @@ class Layout:
 
     def fits(self, question: Question) -> bool:
         """Whether some timing of these pulses keeps to the hardware."""
-        room = self.least_gaps(question).sum() * self.repeats <= 1 + 1e-12
+        room = self.least_gaps(question).sum() * self.repeats <= SLACK
         return bool(room and 0 < self.pulse_count <= question.pulse_budget)
 
     def within(self, question: Question) -> "Layout":

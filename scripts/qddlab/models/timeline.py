@@ -23,6 +23,8 @@ from qddlab.models.pulse_model import Pulse, PulseModel
 from qddlab.primitives.lengths import Length
 from qddlab.sequences.sequence import Sequence
 
+#: What fits but for the rounding of doubles does fit: the room for it is this much larger.
+SLACK = 1 + 1e-12
 # Times that agree to 1 part in 2**40 are the same time: τ and J are only doubles.
 _SAME_TIME_BITS = 40
 # But never times that are more than 1 part in 2**10 of a tick apart.
@@ -144,7 +146,7 @@ def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
     waits, rooms = waits[waits > 0], model.width * planned.crowding()[waits > 0] / 2
     if not model.clock:
         return float((rooms / waits).max())
-    whole_ticks = -(-rooms * (1 - 1e-12) // model.clock) * model.clock
+    whole_ticks = -(-rooms / SLACK // model.clock) * model.clock
     # The end is not rounded, so the last wait can lose half a tick whatever its length.
     return float(max((whole_ticks / waits).max(), (rooms[-1] + model.clock / 2) / waits[-1]))
 

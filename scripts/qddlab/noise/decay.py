@@ -143,7 +143,7 @@ def shortest_duration(sequence: Sequence, pulses: PulseModel) -> float:
 
 
 def check_fits(sequence: Sequence, pulses: PulseModel, duration: float) -> None:
-    if duration < (fits := shortest_duration(sequence, pulses)) * (1 - 1e-12):
+    if duration * timeline.SLACK < (fits := shortest_duration(sequence, pulses)):
         raise InputError(
             f"pulses of width {units.time_text(pulses.width)} overlap when {sequence.name} lasts "
             f"{units.time_text(duration)}; give durations from {fits:.6g} s"

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from qddlab import limits
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
+from qddlab.models.timeline import SLACK
 from qddlab.noise import decay, notation
 from qddlab.noise.dephasing import is_exact
 from qddlab.noise.spectrum import Noise as NoiseModel
@@ -98,7 +99,7 @@ class Noise(Study):
         decay.checked_pulses(sequence, noise, pulses)
         # Pulses of a finite width leave out the storage times that they do not fit into.
         fits = decay.shortest_duration(sequence, pulses)
-        durations = [time for time in section.durations if time >= fits * (1 - 1e-12)]
+        durations = [time for time in section.durations if time * SLACK >= fits]
         decay.check_fits(sequence, pulses, max(section.durations))
         exact = is_exact(sequence, noise, pulses)
         description: dict[str, Any] = {

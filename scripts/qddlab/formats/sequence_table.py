@@ -14,7 +14,8 @@ from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import sequence_columns, spreadsheet
 from qddlab.formats.exact_rows import Row, TypedRow, exact_rows
-from qddlab.formats.spreadsheet import Line, Table
+from qddlab.formats.spreadsheet import Table
+from qddlab.formats.text_lines import Line
 from qddlab.primitives.numbers import Typed, typed_number
 from qddlab.primitives.pulses import clean_pulse
 

@@ -1,18 +1,16 @@
 """A table as people save it: CSV with any separator, plain columns, or an `.xlsx` workbook."""
 
 import csv
-import io
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from qddlab import limits
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath, read_text
+from qddlab.formats.text_lines import Line, plain_text, split_lines
+from qddlab.formats.workbook import read_sheets
 
 _DELIMITERS = ",;\t|"
 # 1,234 or 1.234: a decimal in some countries and a thousand in others.
@@ -20,19 +18,9 @@ _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE][-+\d]).*")
 _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}-\d+")
 # What a spreadsheet shows in place of a number, in any language: #DIV/0!, #N/A, #NV, ####.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\Wa-z]+(/[0A-Z])?[!?]|#N/[AD]|#NV|#{3,}|Err:\d+")
-# A name keeps its bracket, and a number its unit, where only spaces part the columns.
-_SPACED_CELL = re.compile(
-    r"\S+(?: +(?:\((?:[^()]|\([^()]*\))*\)|\[.*?\]|(?:[munpμ]?s|deg|rad)(?!\S)))?"
-)
 _UNIT = re.compile(r"(?i)[munpμ]?s|[mkg]?(hz|rad/s)")
 _REMARKS = ("note", "comment", "remark", "description", "label", "name")
 _COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
-_LARGEST_WORKBOOK_BYTES = 4 * limits.TEXT_BYTES
-
-
-class Line(NamedTuple):
-    number: int
-    cells: list[str]
 
 
 class Column(NamedTuple):
@@ -74,10 +62,10 @@ def read_table(path: StrPath, is_header: IsHeader) -> Table:
     """The rows under the first line that `is_header` accepts."""
     if Path(path).suffix.lower() in (".xlsx", ".xlsm"):
         return _from_workbook(path, is_header)
-    text = _plain(read_text(path))
+    text = plain_text(read_text(path))
     try:
         for delimiter in [*_DELIMITERS, " "]:
-            if table := _under_header(_split(text, delimiter), is_header, delimiter, path):
+            if table := _under_header(split_lines(text, delimiter), is_header, delimiter, path):
                 return table
     except csv.Error as error:
         raise InputError(f"{error}; save it again as CSV") from None
@@ -128,28 +116,6 @@ def check_not_date(text: str) -> None:
             f"{text!r} looks like a date, which is what a spreadsheet makes of a fraction; "
             "format the column as text and type it again"
         )
-
-
-def _plain(text: str) -> str:
-    """Full-width signs as ASCII, and ¼ as 1/4, apart from a whole number before it."""
-
-    def plain_form(match: re.Match[str]) -> str:
-        plain = unicodedata.normalize("NFKC", match[0]).replace("\u2044", "/")
-        return f" {plain}" if len(plain) > 1 else plain
-
-    return re.sub("[\u200b\ufeff]", "", re.sub("[¼-¾⅐-⅞µ\u00a0\uff01-\uff5e]", plain_form, text))
-
-
-def _split(text: str, delimiter: str) -> Iterator[Line]:
-    if delimiter == " ":
-        for number, line in enumerate(text.split("\n"), start=1):
-            yield Line(number, _SPACED_CELL.findall(re.sub(r"^\s*#\s+", "#", line)))
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        # Spreadsheets keep a cell as text with a leading apostrophe, or as ="…".
-        cells = [re.sub(r"^'|^=\"(.*)\"$", r"\1", cell.strip()) for cell in row]
-        yield Line(reader.line_num, cells)
 
 
 def _under_header(
@@ -237,7 +203,7 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
 
 
 def _from_workbook(path: StrPath, is_header: IsHeader) -> Table:
-    sheets = _sheets(path)
+    sheets = read_sheets(path)
     found = {name: _under_header(lines, is_header, "", path) for name, lines in sheets.items()}
     tables = {name: table for name, table in found.items() if table}
     if len(tables) > 1:
@@ -245,49 +211,3 @@ def _from_workbook(path: StrPath, is_header: IsHeader) -> Table:
     if not tables:
         raise NoHeader("\n".join(",".join(c) for lines in sheets.values() for _, c in lines))
     return next(iter(tables.values()))
-
-
-def _sheets(path: StrPath) -> dict[str, list[Line]]:
-    # Imported here because it takes a fifth of a second.
-    import openpyxl
-
-    def cells(data_only: bool) -> dict[str, list[tuple]]:
-        book = openpyxl.load_workbook(path, read_only=True, data_only=data_only)
-        try:
-            for sheet in book.worksheets:
-                # The size that a file states may be wrong, and would cut rows off.
-                sheet.reset_dimensions()
-            return {sheet.title: list(sheet.values) for sheet in book.worksheets}
-        finally:
-            book.close()
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > _LARGEST_WORKBOOK_BYTES:
-            raise InputError(f"unpacks to over the limit of {_LARGEST_WORKBOOK_BYTES >> 20} MiB")
-        with warnings.catch_warnings(action="ignore"):  # about styles
-            values, formulas = cells(True), cells(False)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{error.strerror or error}; check the path") from None
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError):
-        raise InputError("is no .xlsx workbook; save it again as one, or as CSV") from None
-    return {
-        name: [
-            Line(number, [_cell_text(*pair, number) for pair in zip(*rows, strict=True)])
-            for number, rows in enumerate(zip(values[name], formulas[name], strict=True), start=1)
-        ]
-        for name in values
-    }
-
-
-def _cell_text(value: object, formula: object, line: int) -> str:
-    # A formula that gives empty text stores nothing either, but it has "" in it.
-    if value is None and formula is not None and '""' not in str(formula):
-        raise InputError(
-            f"line {line} has the formula {str(formula)[:40]} with no stored result; "
-            "open the workbook in a spreadsheet program and save it"
-        )
-    return "" if value is None else _plain(str(value)).strip()

@@ -74,6 +74,11 @@ def recommend(
         worst_case,
         composite,
     )
+    return answer(question, top, cores, progress)
+
+
+def answer(question: Question, top: int | None, cores: int, progress: bool = True) -> pd.DataFrame:
+    """`recommend`, for a question that has been checked."""
     top = None if top is None else whole_number("top", top, 1, 10**6)
     with workers_for(cores) as workers:
         return ranking(question, top, workers, progress)

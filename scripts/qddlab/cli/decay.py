@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from typing import Any
 
 import pandas as pd
@@ -55,7 +54,7 @@ def add_commands(commands: Any) -> None:
     )
     output.add_output(parser)
     noise_options.add_noise(parser)
-    options.add_pulses(parser, units.seconds, units.radians_per_second)
+    options.add_pulses(parser)
     parser.set_defaults(run=_decay)
 
 
@@ -89,9 +88,7 @@ def _decay(arguments: argparse.Namespace) -> None:
     }
     table = pd.concat(curves, names=["sequence"]).reset_index(level=0)
     table["T2"] = table["sequence"].map(times)
-    if output.chosen_format(arguments) != "table":
-        print(*understood, sep="\n", file=sys.stderr)
-    output.emit(arguments, table, "\n".join([*understood, _readable(curves, times)]))
+    output.emit(arguments, table, "\n".join([*understood, _readable(curves, times)]), understood)
     _draw(arguments, table, next(iter(sequences.values())), noise, max(durations))
 
 

@@ -1,7 +1,6 @@
 """`qddlab design`: a sequence optimised for the question that `qddlab recommend` takes."""
 
 import argparse
-import sys
 from typing import Any
 
 from qddlab.cli import noise_options, options, output
@@ -64,12 +63,10 @@ def _design(arguments: argparse.Namespace) -> None:
         result.save(arguments.export)
     table = result.table
     rows = table[["sequence", "cycles", "pulses"]].assign(**readable_scores(table))
-    if output.chosen_format(arguments) != "table":
-        print(*understood, result.verdict, sep="\n", file=sys.stderr)
     lines = [*understood, task_text(result.question), rows.to_string(index=False), result.verdict]
     if result.is_new and not arguments.export:
         lines.append("It was not saved. The same command with --export FILE finds it again.")
-    output.emit(arguments, table, "\n".join(lines))
+    output.emit(arguments, table, "\n".join(lines), [*understood, result.verdict])
     if arguments.plot:
         from qddlab.figures.design import draw_design
         from qddlab.figures.style import drawing

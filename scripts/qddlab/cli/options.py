@@ -5,10 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qddlab import units
 from qddlab.errors import InputError
 from qddlab.models.bath import Bath
-from qddlab.models.pulse_model import IMPERFECTIONS, PulseModel
+from qddlab.models.pulse_model import IMPERFECTIONS, READERS, PulseModel
 
 Value = TypeVar("Value")
 # The random bath's options, by their name in `Bath.random`.
@@ -18,6 +17,15 @@ _RANDOM_BATH = {
     "qubits": "--bath-qubits",
     "weights": "--weights",
     "per_pair": "--per-pair",
+}
+_PULSE_HELP = {
+    "flip_error": ("EPS", "every angle is 1 + EPS times too large: 0.01 or 1%%"),
+    "tilt": ("ANGLE", "every axis is off by this: 0.02 (radians) or 1deg"),
+    "flip_noise": ("SD", "standard deviation of a further EPS, pulse by pulse"),
+    "tilt_noise": ("SD", "the same for the tilt"),
+    "width": ("TIME", "duration of a pulse, as in 4ns"),
+    "clock": ("TIME", "pulse times are rounded to a multiple of this"),
+    "detuning": ("RATE", "δ in δσz/2, at all times, as in 100kHz"),
 }
 
 
@@ -98,30 +106,13 @@ def baths(arguments: argparse.Namespace, seeds: list[int], system_qubits: int = 
     return [Bath.load(arguments.bath)] * len(seeds)
 
 
-def add_pulses(
-    parser: argparse.ArgumentParser, time: Callable[[str], float], rate: Callable[[str], float]
-) -> None:
+def add_pulses(parser: argparse.ArgumentParser, units_optional: bool = False) -> None:
     group = parser.add_argument_group("pulses (ideal by default)")
-    for option, kind, symbol, text in (
-        (
-            "--flip-error",
-            units.fraction,
-            "EPS",
-            "every angle is 1 + EPS times too large: 0.01 or 1%%",
-        ),
-        ("--tilt", units.radians, "ANGLE", "every axis is off by this: 0.02 (radians) or 1deg"),
-        (
-            "--flip-noise",
-            units.fraction,
-            "SD",
-            "standard deviation of a further EPS, pulse by pulse",
-        ),
-        ("--tilt-noise", units.radians, "SD", "the same for the tilt"),
-        ("--width", time, "TIME", "duration of a pulse, as in 4ns"),
-        ("--clock", time, "TIME", "pulse times are rounded to a multiple of this"),
-        ("--detuning", rate, "RATE", "δ in δσz/2, at all times, as in 100kHz"),
-    ):
-        group.add_argument(option, type=checked(kind), default=0.0, metavar=symbol, help=text)
+    for name, (symbol, text) in _PULSE_HELP.items():
+        has_unit = symbol in ("TIME", "RATE")
+        read = unit_optional(READERS[name]) if has_unit and units_optional else READERS[name]
+        option = f"--{name.replace('_', '-')}"
+        group.add_argument(option, type=checked(read), default=0.0, metavar=symbol, help=text)
 
 
 def pulses(arguments: argparse.Namespace, seed: int = 0) -> PulseModel:

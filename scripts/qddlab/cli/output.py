@@ -5,6 +5,7 @@ import json
 import math
 import os
 import sys
+from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -35,8 +36,15 @@ def chosen_format(arguments: argparse.Namespace) -> str:
     return str(arguments.format or (suffix if suffix in arguments.formats else "table"))
 
 
-def emit(arguments: argparse.Namespace, table: pd.DataFrame, readable: str) -> None:
-    """Write `table` as CSV or JSON, or else `readable`."""
+def emit(
+    arguments: argparse.Namespace, table: pd.DataFrame, readable: str, remarks: Iterable[str] = ()
+) -> None:
+    """Write `table` as CSV or JSON, or else `readable`.
+
+    `remarks` are lines of `readable` that the table cannot hold, so beside it they go to stderr.
+    """
+    for line in remarks if chosen_format(arguments) != "table" else ():
+        print(line, file=sys.stderr)
     match chosen_format(arguments):
         case "csv":
             emit_text(arguments, csv_text(table))

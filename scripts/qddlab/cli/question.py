@@ -68,7 +68,7 @@ def add_question(parser: argparse.ArgumentParser, top_help: str) -> None:
         "--baths", type=int, metavar="N", help="random baths to average over (default 5)"
     )
     noise_options.add_noise(parser)
-    options.add_pulses(parser, units.seconds, units.radians_per_second)
+    options.add_pulses(parser)
 
 
 def _usable_cores() -> int:

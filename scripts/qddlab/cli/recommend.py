@@ -1,13 +1,12 @@
 """`qddlab recommend`: the ranking of the named sequences."""
 
 import argparse
-import sys
 from typing import Any
 
 import pandas as pd
 
 from qddlab.advice.question import Question
-from qddlab.advice.recommend import DEFAULT_TOP, recommend, sequence_in, typed_tau
+from qddlab.advice.recommend import DEFAULT_TOP, answer, sequence_in, typed_tau
 from qddlab.cli import noise_options, output
 from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
 
@@ -42,10 +41,8 @@ def _recommend(arguments: argparse.Namespace) -> None:
     question, is_readable = Question.of(**given), output.chosen_format(arguments) == "table"
     output.check_writable(arguments.output, arguments.export)
     top = DEFAULT_TOP if arguments.top is None else arguments.top
-    table = recommend(**given, top=top if is_readable else None, cores=arguments.cores)
-    if understood and not is_readable:
-        print(*understood, sep="\n", file=sys.stderr)
-    output.emit(arguments, table, "\n".join([*understood, _readable(question, table)]))
+    table = answer(question, top if is_readable else None, arguments.cores)
+    output.emit(arguments, table, "\n".join([*understood, _readable(question, table)]), understood)
     if arguments.export:
         sequence_in(table.iloc[0]).save(arguments.export, tau=typed_tau(table.iloc[0]))
 

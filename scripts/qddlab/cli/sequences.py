@@ -65,14 +65,14 @@ def add_commands(commands: Any) -> None:
         metavar="FILE",
         help="draw the curve too (.pdf, .png or .svg)",
     )
-    time, rate = map(options.unit_optional, (units.seconds, units.radians_per_second))
+    rate = options.unit_optional(units.radians_per_second)
     bath = options.add_bath(
         curve, rate, "‖H_SB‖ (default 1e-4), or as in 1MHz", "‖H_B‖ (default 1e-6)"
     )
     bath.add_argument(
         "--seed", type=int, default=0, help="of the bath and of random pulse errors (default 0)"
     )
-    options.add_pulses(curve, time, rate)
+    options.add_pulses(curve, units_optional=True)
 
     sequence = command(
         "sequence", "the intervals and pulses, in units of τ", "udd:4 -o udd4.csv", _sequence

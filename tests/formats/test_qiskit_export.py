@@ -10,6 +10,8 @@ from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecouplin
 
 import qddlab
 
+pytestmark = pytest.mark.filterwarnings("ignore::qddlab.errors.Notice")
+
 
 @pytest.mark.parametrize("alignment", [1, 16])
 @pytest.mark.parametrize(

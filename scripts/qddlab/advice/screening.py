@@ -5,7 +5,7 @@ It is quick because it works on the bath's distinct blocks, and on whole arrays 
 
 import math
 from dataclasses import replace
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from qddlab.models.blocks import Block, blocks
 from qddlab.models.pulse_model import Pulse, PulseModel
 from qddlab.noise import steps
 from qddlab.primitives import pauli
-from qddlab.primitives.pulses import rotation_of
+from qddlab.primitives.pulses import net_unitary, rotation_of
 from qddlab.sequences.sequence import Sequence
 
 _BITS = 192
@@ -93,9 +93,7 @@ def _kicks(kinds: list[str], which: np.ndarray, pulses: PulseModel) -> Complexes
 
 @lru_cache(maxsize=64)
 def _cycle_rotation(cycle: Sequence) -> Complexes:
-    turns = {pulse: rotation_of(pulse).unitary() for pulse in {p for _, p in cycle.flat() if p}}
-    every = (turns[pulse] for _, pulse in reversed(cycle.flat()) if pulse)
-    return reduce(np.matmul, every, np.eye(2, dtype=complex))
+    return net_unitary([pulse for _, pulse in cycle.flat()])
 
 
 def _undoing(cycle: Sequence, repeats: int) -> Complexes:

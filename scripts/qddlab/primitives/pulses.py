@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import flint
@@ -77,6 +77,12 @@ class Rotation(NamedTuple):
             return self
         shift = 90 * (self.letters == "Y") + 180 * (self.angle < 0)
         return Rotation("X", abs(self.angle), self.phase.plus(shift))
+
+    def in_plane(self) -> list["Rotation"]:
+        """The same as pulses that a drive can make: a Z is two π pulses, half its angle apart."""
+        if self.letters != "Z":
+            return [self.as_x()]
+        return [Rotation("X"), Rotation("X", phase=Phase(self.angle / 2))]
 
     def on_qubit(self, qubit: int) -> "Rotation":
         return self._replace(letters=self.letters[qubit])
@@ -180,6 +186,13 @@ def qubits_of(pulses: Iterable[str]) -> int:
             "pulses with I"
         )
     return max(by_size, default=1)
+
+
+def net_unitary(pulses: list[str]) -> Complexes:
+    """The product of pulses on one qubit, in doubles. The first acts first."""
+    turns = {pulse: rotation_of(pulse).unitary() for pulse in set(pulses) - {""}}
+    every = (turns[pulse] for pulse in reversed(pulses) if pulse)
+    return reduce(np.matmul, every, np.eye(2, dtype=complex))
 
 
 def toggling_frames(pulses: list[str], qubit: int = 0) -> Floats:

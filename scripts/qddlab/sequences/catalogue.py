@@ -95,6 +95,7 @@ COMBINATIONS = [
     ("xy4[udd(2,Z)]", "the inner sequence in every wait of the outer", ""),
     ("knill(xy8)", "every pulse as five π pulses", "Ryan, Hodges and Cory (2010), after Knill"),
     ("bb1(xy8)", "every pulse followed by three that undo its flip error", "Wimperis (1994)"),
+    ("driven(qdd(4,4))", "every Z pulse as X and Y back to back, as most devices must play it", ""),
 ]
 
 

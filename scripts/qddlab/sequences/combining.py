@@ -42,7 +42,8 @@ def concatenate(outer: Sequence, inner: Sequence) -> Sequence:
 def composite(sequence: Sequence, kind: str) -> Sequence:
     """Each pulse replaced by a composite one, "knill" or "bb1", whose parts run back to back.
 
-    A Z pulse has no phase to vary, so it is first written as two π pulses in the xy plane.
+    A Z pulse has no phase to vary, so it is first written as two π pulses in the xy plane. The
+    kind "driven" does only that: it is the form in which a device with no Z pulse plays a sequence.
 
     >>> import qddlab
     >>> [step.pulse for step in composite(qddlab.hahn(), "knill").steps]
@@ -56,9 +57,7 @@ def composite(sequence: Sequence, kind: str) -> Sequence:
 
     @cache
     def parts(pulse: str) -> list[str]:
-        whole = rotation_of(pulse).as_x()
-        halves = [Rotation("X"), Rotation("X", phase=Phase(whole.angle / 2))]
-        plain = halves if whole.letters == "Z" else [whole]
+        plain = rotation_of(pulse).in_plane()
         return [str(part) for rotation in plain for part in COMPOSITES[label](rotation)]
 
     @cache
@@ -95,4 +94,8 @@ def _bb1(pulse: Rotation) -> list[Rotation]:
     return [pulse, *(Rotation("X", angle, offset(arcs)) for angle, arcs in corrections)]
 
 
-COMPOSITES: dict[str, Callable[[Rotation], list[Rotation]]] = {"knill": _knill, "bb1": _bb1}
+COMPOSITES: dict[str, Callable[[Rotation], list[Rotation]]] = {
+    "knill": _knill,
+    "bb1": _bb1,
+    "driven": lambda pulse: [pulse],
+}

@@ -98,13 +98,25 @@ class Sequence:
         """Export as a `qctrlopencontrols.DynamicDecouplingSequence` that lasts `duration`."""
         return open_controls.export(*self.one_qubit_pulses("Open Controls"), duration, self.name)
 
-    def to_qiskit(self, target: Any = None) -> tuple[list[Any], list[float]]:
-        """The `dd_sequence` and `spacing` arguments of Qiskit's `PadDynamicalDecoupling`.
+    def to_qiskit(
+        self,
+        target: Any = None,
+        duration: float | str | None = None,
+        qubit: int | None = None,
+        *,
+        wait: float | str | None = None,
+    ) -> tuple[list[Any], list[float]]:
+        """`dd_sequence` and `spacing`, for `qiskit.transpiler.passes.PadDynamicalDecoupling`.
 
-        With a device's `target` the gates are its own, and each rotation keeps its sense.
+        With a device's `target` the gates are its own, each rotation keeps its sense, and Z pulses
+        are driven. With the storage time as `duration`, such as "10us" or "2500dt", each pulse on
+        `qubit` is within a step of the device's clock of its scored time. `wait` is the length of
+        the circuit's wait, if that is longer, to leave room for pulses at the very ends.
         """
         times, pulses = self.one_qubit_pulses("Qiskit's pass")
-        return qiskit_export.gates_and_spacing(times, pulses, self.name, target)
+        return qiskit_export.gates_and_spacing(
+            times, pulses, self.name, target, duration, qubit, wait
+        )
 
     def repeated(self, cycles: int) -> "Sequence":
         """This sequence run `cycles` times in a row."""

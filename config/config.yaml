@@ -97,6 +97,7 @@ design:  # `snakemake design`: optimise the intervals and phases of a sequence
   pulse_budget: 100000  # the most pulses in all
   pulses: {}  # as noise.pulses; the flip error and the detuning count in both signs and at zero
   composite: false  # admit composite pulses, whose parts run back to back
+  z_pulses: false  # admit named sequences with pulses about z, if the hardware drives them
   baths: 5  # random baths to score on; the search trains on others
   starts: 8  # independent searches, a job each; more reuse those that are cached
   effort: 1  # of each start; 1 takes about 20 s

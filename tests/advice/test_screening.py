@@ -54,7 +54,7 @@ def test_the_top_is_that_of_the_whole_ranking(environment, options):
 
     top, whole = ranking(3), ranking(None)
     pd.testing.assert_frame_equal(top[:3], whole[:3])
-    assert len(whole) == whole.attrs["candidates"] > 40 and list(whole["rank"]) == [
+    assert len(whole) == whole.attrs["candidates"] > 30 and list(whole["rank"]) == [
         *range(1, len(whole) + 1)
     ]
     assert top.sequence.iloc[-1] == "free" and pd.isna(top["rank"].iloc[-1])
@@ -71,3 +71,13 @@ def test_the_worst_case_is_the_worst_of_the_three_flip_errors():
         for flip in (-0.03, 0, 0.03)
     ]
     assert best.log10_D == max(values)
+
+
+@pytest.mark.parametrize("z_pulses", [False, True])
+def test_z_pulses_are_offered_only_to_those_who_have_them(z_pulses):
+    noise = qddlab.Noise(x=qddlab.Spectrum.static("1kHz"))
+    names = qddlab.recommend(
+        noise, "1us", "40us", max_order=1, top=None, z_pulses=z_pulses
+    ).sequence
+    axes = {own.letters for name in names for own in qddlab.parse_sequence(name).rotations}
+    assert ("Z" in axes) == z_pulses

@@ -6,7 +6,7 @@ from itertools import permutations, product
 from qddlab.advice.question import Question
 from qddlab.models import timeline
 from qddlab.sequences import families, trains
-from qddlab.sequences.combining import COMPOSITES, composite
+from qddlab.sequences.combining import composite
 from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 
@@ -31,7 +31,9 @@ def cycles(question: Question) -> list[Sequence]:
     cells = list(product(product(orders, orders), permutations("ZXY", 2)))
     found += [nesting(*n, *axes) for nesting in nestings for n, axes in cells]
     if question.composite:
-        found += [composite(train, kind) for train in xy for kind in COMPOSITES]
+        found += [composite(train, kind) for train in xy for kind in ("knill", "bb1")]
+    if not question.z_pulses:
+        found = [cycle for cycle in found if all(r.letters != "Z" for r in cycle.rotations)]
     # Of two names for one sequence, the first stays.
     return [cycle for cycle in dict.fromkeys(found) if _most_cycles(question, cycle)]
 

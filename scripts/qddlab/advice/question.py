@@ -33,6 +33,8 @@ class Question:
     worst_case: bool
     #: Whether the hardware can play composite pulses, whose parts run back to back.
     composite: bool
+    #: Whether it can drive a rotation about z. A change of frame is none, and decouples nothing.
+    z_pulses: bool
 
     @staticmethod
     def of(
@@ -44,6 +46,7 @@ class Question:
         max_order: int = DEFAULT_MAX_ORDER,
         worst_case: bool = False,
         composite: bool = False,
+        z_pulses: bool = False,
     ) -> "Question":
         """From the arguments of `recommend`, each checked."""
         noise = environment if isinstance(environment, Noise) else None
@@ -64,9 +67,8 @@ class Question:
                 f"{shortest:g}; lengthen it"
             )
         order = whole_number("the highest order", max_order, 1, _HIGHEST_ORDER)
-        return Question(
-            baths, noise, model, shortest, storage, budget, order, bool(worst_case), bool(composite)
-        )
+        choices = bool(worst_case), bool(composite), bool(z_pulses)
+        return Question(baths, noise, model, shortest, storage, budget, order, *choices)
 
     @property
     def measure(self) -> str:

@@ -44,6 +44,7 @@ def recommend(
     pulses: PulseModel | None = None,
     worst_case: bool = False,
     composite: bool = False,
+    z_pulses: bool = False,
     max_order: int = DEFAULT_MAX_ORDER,
     top: int | None = DEFAULT_TOP,
     cores: int = 1,
@@ -54,6 +55,7 @@ def recommend(
     `environment` is a `Noise`, ranked by infidelity, or one or more baths, ranked by mean D.
     `worst_case` ranks by the worst of −1, 0 and +1 times the flip error and the detuning.
     `composite` admits Knill and BB1 pulses, whose parts run back to back.
+    `z_pulses` admits pulses about z, if the hardware drives them: a virtual Z does not count.
     `top=None` ranks every candidate, which takes longer. A row's sequence is
     `parse_sequence(row.sequence).repeated(row.cycles)`, and `tau` is its shortest interval.
 
@@ -73,6 +75,7 @@ def recommend(
         max_order,
         worst_case,
         composite,
+        z_pulses,
     )
     return answer(question, top, cores, progress)
 

@@ -45,6 +45,11 @@ def add_question(parser: argparse.ArgumentParser, top_help: str) -> None:
         help="admit composite pulses, whose parts run back to back with no interval",
     )
     add(
+        "--z-pulses",
+        action="store_true",
+        help="admit pulses about z, if your hardware drives them; a virtual Z decouples nothing",
+    )
+    add(
         "--max-order",
         type=int,
         default=DEFAULT_MAX_ORDER,
@@ -98,6 +103,7 @@ def question_arguments(arguments: argparse.Namespace) -> tuple[dict[str, Any], l
         "max_order",
         "worst_case",
         "composite",
+        "z_pulses",
     )
     given = {name: getattr(arguments, name) for name in same} | {"pulses": pulses}
     environment = noise or options.baths(arguments, [0] if is_one else list(seeds))

@@ -79,6 +79,7 @@ def design(
     pulse_budget: int | None = None,
     pulses: PulseModel | None = None,
     composite: bool = False,
+    z_pulses: bool = False,
     max_order: int = DEFAULT_MAX_ORDER,
     training: Iterable[Bath] | None = None,
     starts: int = DEFAULT_STARTS,
@@ -103,6 +104,7 @@ def design(
         max_order,
         True,
         composite,
+        z_pulses,
     )
     question, search = prepared(question, training, effort)
     count, top = whole_number("starts", starts, 1, MOST_STARTS), whole_number("top", top, 1, 10**6)

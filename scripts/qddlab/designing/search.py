@@ -155,7 +155,8 @@ class Search:
 def _named_layouts(question: Question, most_pulses: int, trainer: Trainer) -> list[Layout]:
     """The named sequences that a design can start from, best first, each with its most cycles."""
     found = []
-    for cycle in candidates.cycles(question)[1:]:
+    # A layout drives each Z in the xy plane, so any hardware can start from those too.
+    for cycle in candidates.cycles(replace(question, z_pulses=True))[1:]:
         count = min(next(candidates.counts(question, cycle)), most_pulses // cycle.pulse_count)
         if count and (layout := Layout.of(cycle, count)):
             is_short = count * len(layout.sizes) <= starts.MOST_INSTANTS

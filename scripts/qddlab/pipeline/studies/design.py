@@ -40,6 +40,7 @@ class DesignSection(Section):
     pulse_budget: Annotated[int, between(1, limits.PULSE_BUDGET)] = limits.PULSE_BUDGET
     pulses: PulsesSection = default({})
     composite: bool = False
+    z_pulses: bool = False
     baths: Annotated[int, between(1, 1000)] = 5
     starts: Annotated[int, between(1, design.MOST_STARTS)] = design.DEFAULT_STARTS
     effort: Annotated[float, between(*design.EFFORT_RANGE)] = 1.0
@@ -78,6 +79,7 @@ class Design(Study):
             replace(self.own_pulses(), seed=section.seed),
             worst_case=True,
             composite=section.composite,
+            z_pulses=section.z_pulses,
         )
         return design.prepared(question, training, section.effort)
 

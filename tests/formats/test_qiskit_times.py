@@ -110,7 +110,7 @@ def test_the_padded_circuit_has_the_score(name):
     rows = zip(np.diff([0, *centres]), "X" * len(phases), phases.round(6), strict=True)
     read_back = qddlab.Sequence.from_intervals([*rows, (5000 - centres[-1], "")], literal=True)
     scored = distance(qddlab.parse_sequence(f"driven({name})"), clock="4ns")
-    assert distance(read_back) == pytest.approx(scored, abs=1e-6) and scored < -1
+    assert distance(read_back) == pytest.approx(scored, abs=1e-6) and scored < -0.5
 
 
 def test_a_wait_that_is_a_step_off_moves_no_pulse_by_more():

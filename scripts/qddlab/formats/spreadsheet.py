@@ -1,18 +1,18 @@
 """A table as people save it: CSV with any separator, plain columns, or an `.xlsx` workbook."""
 
-import csv
 import re
-from collections.abc import Callable, Iterable
+import statistics
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from qddlab import limits
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath, read_text
-from qddlab.formats.text_lines import Line, plain_text, split_lines
-from qddlab.formats.workbook import read_sheets
+from qddlab.formats import text_lines
+from qddlab.formats.text_lines import Line
+from qddlab.formats.workbook import Sheet, read_sheets
 
-_DELIMITERS = ",;\t|"
 # 1,234 or 1.234: a decimal in some countries and a thousand in others.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE][-+\d]).*")
 _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}-\d+")
@@ -20,6 +20,7 @@ _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\Wa-z]+(/[0A-Z])?[!?]|#N/[AD]|#NV|#{3,}|Err:\d+")
 _UNIT = re.compile(r"(?i)[munpμ]?s|[mkg]?(hz|rad/s)")
 _REMARKS = ("note", "comment", "remark", "description", "label", "name")
+_LETTER_OF_NO_NUMBER = re.compile(r"[^\W\d_eE]")
 _COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
 
 
@@ -44,7 +45,20 @@ class Table(NamedTuple):
         """A column's cells with decimal points and ASCII signs."""
         cells = [line.cells[index] for line in self.lines]
         mark = _decimal_mark(cells, self.delimiter)
+        self._check_points_are_decimal([cell for cell in cells if "." in cell])
         return [cell.replace(mark, ".").replace("−", "-") for cell in cells]
+
+    def _check_points_are_decimal(self, pointed: list[str]) -> None:
+        """Beside a column with decimal commas, 1.000 is as likely a thousand."""
+        if not pointed or not all(map(_AMBIGUOUS.fullmatch, pointed)):
+            return
+        values = [k for k, column in enumerate(self.columns) if not is_remark(column)]
+        for cell in (line.cells[k] for line in self.lines for k in values):
+            if re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", cell):
+                raise InputError(
+                    f"has both {pointed[0]!r} and {cell!r}; "
+                    "use one decimal mark and no thousands separator"
+                )
 
 
 IsHeader = Callable[[list[Column]], bool]
@@ -58,18 +72,40 @@ class NoHeader(InputError):
         self.text = text
 
 
+class _Header(NamedTuple):
+    line: Line
+    delimiter: str
+    above: list[Line]
+    below: Iterator[Line]
+
+    def may_be_remark(self, true_header: int = 0) -> bool:
+        """A remark among the rows may name the columns, with another delimiter than theirs."""
+        own = " ".join(self.line.cells)
+        between = (" ".join(line.cells) for line in self.above if line.number > true_header)
+        return (own.startswith("#") or text_lines.holds_number(own)) and any(
+            text_lines.holds_number(text) for text in between if not text.startswith("#")
+        )
+
+
 def read_table(path: StrPath, is_header: IsHeader) -> Table:
     """The rows under the first line that `is_header` accepts."""
     if Path(path).suffix.lower() in (".xlsx", ".xlsm"):
         return _from_workbook(path, is_header)
-    text = plain_text(read_text(path))
-    try:
-        for delimiter in [*_DELIMITERS, " "]:
-            if table := _under_header(split_lines(text, delimiter), is_header, delimiter, path):
-                return table
-    except csv.Error as error:
-        raise InputError(f"{error}; save it again as CSV") from None
-    raise NoHeader(text)
+    return table_in_text(text_lines.plain_text(read_text(path)), is_header, path)
+
+
+def table_in_text(text: str, is_header: IsHeader, path: StrPath) -> Table:
+    headers = []
+    for delimiter in [*text_lines.DELIMITERS, " "]:
+        if header := _find_header(text_lines.split_lines(text, delimiter), is_header, delimiter):
+            headers.append(header)
+            if not header.may_be_remark():
+                break
+    if not headers:
+        raise NoHeader(text)
+    first, highest = headers[0], min(headers, key=lambda header: header.line.number)
+    chosen = highest if first.may_be_remark(highest.line.number) else first
+    return _table_under(chosen, is_header, path)
 
 
 def column(title: str) -> Column:
@@ -101,10 +137,14 @@ def with_units_row_in_header(table: Table) -> Table:
     return table._replace(columns=columns, lines=table.lines[1:])
 
 
+def is_remark(column: Column) -> bool:
+    return column.name.removesuffix("s") in _REMARKS
+
+
 def is_harmless(table: Table, index: int) -> bool:
     """Whether a column is empty, or holds remarks, or row numbers such as pandas writes."""
     name, cells = table.columns[index].name, [line.cells[index] for line in table.lines]
-    if not any(cells) or name.removesuffix("s") in _REMARKS:
+    if not any(cells) or is_remark(table.columns[index]):
         return True
     counts = [[str(first + k) for k in range(len(cells))] for first in (0, 1)]
     return (name in _COUNTERS or name.startswith("unnamed")) and cells in counts
@@ -118,24 +158,36 @@ def check_not_date(text: str) -> None:
         )
 
 
-def _under_header(
-    lines: Iterable[Line], is_header: IsHeader, delimiter: str, path: StrPath
-) -> Table | None:
+def _find_header(lines: Iterable[Line], is_header: IsHeader, delimiter: str) -> _Header | None:
     filled = (line for line in lines if any(line.cells))
     above: list[Line] = []
     for line in filled:
-        if is_header(columns := _columns(line, delimiter)):
-            break
+        if _could_be_header(line.cells, delimiter) and is_header(list(map(column, line.cells))):
+            return _Header(line, delimiter, above, filled)
         above.append(line)
-    else:
-        return None
-    for title in above:
+    return None
+
+
+def _could_be_header(cells: list[str], delimiter: str) -> bool:
+    # A header has few cells; and prose or CSV, split at its spaces, is none.
+    if delimiter == " " and (len(cells) > 6 or any(c[0] in text_lines.DELIMITERS for c in cells)):
+        return False
+    is_small = 1 < len(cells) <= 200 and max(map(len, cells)) <= 200
+    return is_small and any(map(_LETTER_OF_NO_NUMBER.search, cells))
+
+
+def _table_under(header: _Header, is_header: IsHeader, path: StrPath) -> Table:
+    columns, delimiter = list(map(column, header.line.cells)), header.delimiter
+    for title in header.above:
         _pass_over_title(title, path)
 
-    rows = []
-    for line in filled:
+    rows, remarks = [], list(header.above)
+    for line in header.below:
+        if line.doubt:
+            raise InputError(line.doubt)
+        _check_quotes_pull_in_no_cells(line, columns)
         if _is_comment(line, columns, is_header) or _repeats(line, columns):
-            above.append(line)
+            remarks.append(line)
             continue
         if any(line.cells[len(columns) :]):
             raise InputError(
@@ -143,17 +195,44 @@ def _under_header(
                 f"{(delimiter or ',').join(line.cells)[:60]!r}; name every column, and "
                 "if a comma there is a decimal mark, write a point"
             )
-        rows.append(Line(line.number, (line.cells + [""] * len(columns))[: len(columns)]))
+        rows.append(line)
         if len(rows) > limits.INTERVALS:
             raise InputError(f"has more rows than the limit of {limits.INTERVALS:,}")
-    return Table(columns, rows, delimiter, tuple(" ".join(line.cells) for line in above))
+    if delimiter:
+        _check_notes_push_no_cells(rows, columns, delimiter)
+    rows = [Line(row.number, (row.cells + [""] * len(columns))[: len(columns)]) for row in rows]
+    return Table(columns, rows, delimiter, tuple(" ".join(line.cells) for line in remarks))
 
 
-def _columns(line: Line, delimiter: str) -> list[Column]:
-    # A header has few cells; and prose, split at its spaces, is none.
-    if len(line.cells) > (6 if delimiter == " " else 200) or max(map(len, line.cells)) > 200:
-        return []
-    return [column(cell) for cell in line.cells]
+def _check_quotes_pull_in_no_cells(line: Line, columns: list[Column]) -> None:
+    """Stray quotes in two notes of a row make one cell of all that lies between them."""
+    is_short = len(line.cells) < min(len(columns), line.unquoted_width)
+    if is_short and _has_note_before_value(columns) and sum(map(is_remark, columns)) > 1:
+        raise _moved_cells(line, columns, 'a quote (")')
+
+
+def _check_notes_push_no_cells(rows: list[Line], columns: list[Column], delimiter: str) -> None:
+    """A delimiter in a note pushes the later cells along, unseen if the last one is empty."""
+    if not rows or not _has_note_before_value(columns):
+        return
+    # Some programs end every row with a delimiter.
+    usual = max(len(columns), statistics.median_low(len(row.cells) for row in rows))
+    for row in rows:
+        if len(row.cells) > usual:
+            raise _moved_cells(row, columns, f"a {delimiter!r}")
+
+
+def _has_note_before_value(columns: list[Column]) -> bool:
+    last_value = max(k for k, c in enumerate(columns) if c.title and not is_remark(c))
+    return any(map(is_remark, columns[:last_value]))
+
+
+def _moved_cells(line: Line, columns: list[Column], cause: str) -> InputError:
+    return InputError(
+        f"line {line.number} has {len(line.cells)} cells under a header of {len(columns)}, so "
+        f"{cause} in a note may have moved them; take it out, and give the line a cell for "
+        "each column"
+    )
 
 
 def _repeats(line: Line, columns: list[Column]) -> bool:
@@ -203,11 +282,24 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
 
 
 def _from_workbook(path: StrPath, is_header: IsHeader) -> Table:
-    sheets = read_sheets(path)
-    found = {name: _under_header(lines, is_header, "", path) for name, lines in sheets.items()}
-    tables = {name: table for name, table in found.items() if table}
-    if len(tables) > 1:
-        raise InputError(f"the sheets {' and '.join(map(repr, tables))} both hold one; keep one")
-    if not tables:
-        raise NoHeader("\n".join(",".join(c) for lines in sheets.values() for _, c in lines))
-    return next(iter(tables.values()))
+    sheets = {n: s for n, s in read_sheets(path).items() if any(any(x.cells) for x in s.lines)}
+    found = {name: _find_header(sheet.lines, is_header, "") for name, sheet in sheets.items()}
+    headers = {name: header for name, header in found.items() if header}
+    if len(headers) > 1:
+        raise InputError(f"the sheets {' and '.join(map(repr, headers))} both hold one; keep one")
+    if not headers:
+        raise NoHeader("\n".join(",".join(x.cells) for s in sheets.values() for x in s.lines))
+    ((name, header),) = headers.items()
+    try:
+        table = _table_under(header, is_header, path)
+        _check_cells(sheets[name], table, header.line.number)
+    except InputError as error:
+        raise InputError(f"sheet {name!r}: {error}") from None
+    if others := [other for other in sheets if other != name]:
+        note(f"{path}: only the sheet {name!r} is read, and not {', '.join(map(repr, others))}")
+    return table
+
+
+def _check_cells(sheet: Sheet, table: Table, header: int) -> None:
+    named = [k for k, column in enumerate(table.columns) if column.title and not is_remark(column)]
+    sheet.check({line.number for line in table.lines}, named, header)

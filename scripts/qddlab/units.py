@@ -102,7 +102,8 @@ def density_unit(unit: str, two_sided: bool = False) -> tuple[float, int]:
     raise InputError(
         f"the noise unit {unit!r} is unknown or could be off by 2π; use Hz^2/Hz, Hz/sqrt(Hz), "
         "(rad/s)^2/Hz or (rad/s)^2/(rad/s), with any prefixes, for the qubit's frequency. "
-        "Decibels, volts and fields must first be converted to that"
+        "Decibels, volts and fields must first be converted to that, except for phase noise in "
+        "dBc/Hz in a spectrum file"
     )
 
 

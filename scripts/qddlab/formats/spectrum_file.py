@@ -1,7 +1,9 @@
 """Reading a measured noise spectrum from a table."""
 
+import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,112 +11,232 @@ from qddlab import units
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath
-from qddlab.formats import spreadsheet
-from qddlab.formats.spreadsheet import Column, Table
+from qddlab.formats import spectrum_columns
+from qddlab.formats.spectrum_columns import HEADER, ONE_SIDED, TWO_SIDED, Quantity
+from qddlab.formats.spreadsheet import Table
 
-_ROLES = {
-    "frequency": re.compile(r"f|ω|omega|nu|ν|((angular|offset|fourier) )?freq(\.|uency|uencies)?"),
-    "psd": re.compile(
-        r"[pa]sd.*|s( ?[a-zωνδ]+)?|.*(spectral density|spectrum)|noise( power)?|power|density"
-    ),
-}
-_TWO_SIDED = re.compile(r"[ ,;]*\b(two|2|double)[- _]?sided\b[ ,;]*", re.IGNORECASE)
-_ONE_SIDED = re.compile(r"[ ,;]*\b(one|1|single)[- _]?sided\b[ ,;]*", re.IGNORECASE)
-_HEADER = "frequency (Hz),psd (Hz^2/Hz)"
+_CELL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\(?[a-zA-Z]*(?i:hz|rad|dB).*)?")
+_MISSING = ("", "nan", "-nan", "na", "n/a", "null", "none")
 _LARGEST = 1e100
+_LARGEST_DECIBELS = 300
+_LINES_NAMED = 8
+# How far the two halves of an FFT may differ, in frequency and in psd, once they are rounded.
+_SAME_FREQUENCY, _SAME_PSD = 1e-5, 1e-2
+# Below this share of its peak, an FFT in doubles holds only rounding.
+_FFT_FLOOR = 1e-24
+_SMALLEST_FFT = 8
+
+
+class _Points(NamedTuple):
+    omega: Floats
+    density: Floats
+    lines: np.ndarray
+
+    def at(self, selection: np.ndarray | slice) -> "_Points":
+        return _Points(*(values[selection] for values in self))
 
 
 def read_spectrum(path: StrPath) -> tuple[Floats, Floats, str]:
     """Rising ω in rad/s, the two-sided S(ω) in rad²/s, and how the file was understood."""
     try:
-        try:
-            table = spreadsheet.read_table(path, _is_header)
-        except spreadsheet.NoHeader as error:
-            first = error.text.strip().partition("\n")[0][:60]
-            raise InputError(
-                f"has no header with units (it starts with {first!r}); for a one-sided spectrum "
-                f"of the qubit's frequency in Hz, make its first line {_HEADER}"
-            ) from None
-        return _spectrum(spreadsheet.with_units_row_in_header(table), Path(path))
+        return _spectrum(spectrum_columns.read_table(path), Path(path))
     except InputError as error:
         raise InputError(f"spectrum file {path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _role(column: Column) -> str | None:
-    name = _ONE_SIDED.sub(" ", _TWO_SIDED.sub(" ", column.name)).strip()
-    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(name)), None)
-
-
-def _is_header(columns: list[Column]) -> bool:
-    return set(map(_role, columns)) >= _ROLES.keys()
-
-
 def _spectrum(table: Table, path: Path) -> tuple[Floats, Floats, str]:
-    places: dict[str, int] = {}
-    for index, column in enumerate(table.columns):
-        if (role := _role(column)) in places:
-            first = table.columns[places[str(role)]].title
-            raise InputError(f"has the columns {first!r} and {column.title!r}; keep one {role}")
-        if role:
-            places[role] = index
-        elif not spreadsheet.is_harmless(table, index):
-            note(f"{path}: the column {column.title or index + 1!r} is not used")
-    frequency, psd = (table.columns[places[role]] for role in _ROLES)
-    sides = _sides(psd, table.remarks)
-    unit = _ONE_SIDED.sub("", _TWO_SIDED.sub("", psd.unit))
-    if not frequency.unit or not unit:
-        raise InputError(
-            f"the columns {frequency.title!r} and {psd.title!r} do not both name a unit, and a "
-            f"guess could be off by 2 or 2π; write them like {_HEADER}"
-        )
-    radians = units.radians_per_second(f"1 {frequency.unit}")
-    factor, power = units.density_unit(unit, two_sided=sides == "two-sided")
-    omega = _numbers(table, places["frequency"], "frequency") * radians
-    density = _numbers(table, places["psd"], "psd") ** power * factor
-    omega, density = _rising(omega, density, [line.number for line in table.lines], path)
-    return omega, density, f"{path.name}, {len(omega):,} points of {sides} {unit}"
+    frequency, psd = spectrum_columns.quantities(table, path)
+    sides = spectrum_columns.stated_sides(table, psd)
+    table = _without_missing_rows(table, frequency, psd, path)
+    omega, frequency_units = _cells(table, frequency)
+    levels, psd_units = _cells(table, psd)
+    for unit in set(frequency_units) - {""}:
+        omega[frequency_units == unit] *= units.radians_per_second(f"1 {unit}")
+
+    lines = np.array([line.number for line in table.lines])
+    if (omega < 0).any():
+        _check_may_be_negative(lines[omega < 0][0], sides, psd_units)
+        sides = TWO_SIDED
+    points = _Points(omega, _density(omega, levels, psd_units, psd, sides, lines), lines)
+    points = _rising(_folded(points, path))
+    _warn_of_mirrored_half(points, path)
+    omega, density, _ = _without_zero_frequency(points, path)
+    _check_not_empty(density, path)
+    unit = " and ".join(unit for unit in dict.fromkeys(psd_units) if unit)
+    return omega, density, f"{path.name}, {len(omega):,} points of {sides or ONE_SIDED} {unit}"
 
 
-def _sides(psd: Column, remarks: tuple[str, ...]) -> str:
-    if _TWO_SIDED.search(f"{psd.title} {psd.unit}"):
-        return "two-sided"
-    if not _ONE_SIDED.search(psd.title) and any(map(_TWO_SIDED.search, remarks)):
-        raise InputError(
-            "a remark speaks of a two-sided spectrum; say which this is in the column's own "
-            "name, as in two-sided psd (Hz^2/Hz) or one-sided psd (Hz^2/Hz)"
-        )
-    return "one-sided"
-
-
-def _numbers(table: Table, index: int, role: str) -> Floats:
-    values = []
-    for line, text in zip(table.lines, table.numbers(index), strict=True):
-        try:
-            values.append(float(text) if "_" not in text else np.nan)
-        except ValueError:
-            values.append(np.nan)
-        if not 0 <= values[-1] <= _LARGEST:
-            raise InputError(
-                f"line {line.number}: the {role} is {text[:40]!r}; give a plain number from 0 up, "
-                "with its unit in the header, and leave out any negative frequencies"
-            )
-    return np.array(values)
-
-
-def _rising(omega: Floats, density: Floats, lines: list[int], path: Path) -> tuple[Floats, Floats]:
-    order = np.argsort(omega, kind="stable")
-    omega, density = omega[order], density[order]
-    if len(repeated := np.flatnonzero(np.diff(omega) <= 1e-14 * omega[1:])):
-        first, second = (lines[order[repeated[0] + k]] for k in (0, 1))
-        raise InputError(f"lines {first} and {second} have the same frequency; keep one")
-    if len(omega) and not omega[0]:
+def _without_missing_rows(table: Table, frequency: Quantity, psd: Quantity, path: Path) -> Table:
+    kept, missing = [], []
+    for line in table.lines:
+        absent = [line.cells[column.place].lower() in _MISSING for column in (frequency, psd)]
+        # A row with another delimiter has no psd either, but its frequency is then no number.
+        if absent[0] or (absent[1] and _number_and_unit(line.cells[frequency.place])):
+            missing.append(line.number)
+        else:
+            kept.append(line)
+    if missing:
+        named = ", ".join(map(str, missing[:_LINES_NAMED]))
+        more = f" and {len(missing) - _LINES_NAMED:,} more" if missing[_LINES_NAMED:] else ""
         note(
-            f"{path}: the row at zero frequency has no place on log axes and is not used; "
-            "add static noise for what lies below the next row"
+            f"{path}: left out for a NaN or an empty cell: line{'s' * (len(missing) > 1)} "
+            f"{named}{more}. The spectrum runs straight between the rows that remain"
         )
-        omega, density = omega[1:], density[1:]
+    return table._replace(lines=kept)
+
+
+def _number_and_unit(cell: str) -> tuple[float, str] | None:
+    parts = _CELL.fullmatch(cell.replace(",", ".").replace("−", "-"))
+    return (float(parts[1]), parts[2] or "") if parts else None
+
+
+def _cells(table: Table, column: Quantity) -> tuple[Floats, np.ndarray]:
+    """Each cell's number and its unit, which is its own or else the header's."""
+    numbers, cell_units = [], []
+    for line, text in zip(table.lines, table.numbers(column.place), strict=True):
+        number, unit = _number_and_unit(text) or (math.inf, "")
+        if abs(number) > _LARGEST:
+            raise InputError(
+                f"line {line.number}: the {column.role} is {line.cells[column.place][:40]!r}; "
+                "give a number such as 1.5e3, with its unit after it or in the header"
+            )
+        numbers.append(number)
+        cell_units.append(unit or column.unit)
+    cells = np.array(numbers), np.array(cell_units, dtype=object)
+    _check_units(table, column, *cells)
+    return cells
+
+
+def _check_units(table: Table, column: Quantity, numbers: Floats, cell_units: np.ndarray) -> None:
+    # Zero needs no unit, unless it is in decibels.
+    in_decibels = any(map(spectrum_columns.is_phase_noise, set(cell_units)))
+    bare = np.flatnonzero((cell_units == "") & ((numbers != 0) | in_decibels))
+    if len(bare) and any(cell_units):
+        raise InputError(
+            f"line {table.lines[bare[0]].number} has no unit for its {column.role}, unlike other "
+            "lines; give every one"
+        )
+    if len(bare):
+        raise InputError(
+            f"the columns do not both name a unit ({column.title!r} has none), and a guess could "
+            f"be off by 2 or 2π; write them like {HEADER}"
+        )
+
+
+def _density(
+    omega: Floats,
+    levels: Floats,
+    cell_units: np.ndarray,
+    psd: Quantity,
+    sides: str | None,
+    lines: np.ndarray,
+) -> Floats:
+    """The two-sided S(ω) in rad²/s."""
+    density = np.zeros(len(levels))
+    for unit in set(cell_units) - {""}:
+        rows = cell_units == unit
+        if spectrum_columns.is_phase_noise(unit):
+            _check_is_single_sideband(psd, sides)
+            _check_levels(levels[rows], lines[rows], -math.inf, _LARGEST_DECIBELS, unit)
+            # S₁ = 2 f² 10^(L/10) in Hz²/Hz, and S = 2π² S₁.
+            density[rows] = omega[rows] ** 2 * 10 ** (levels[rows] / 10)
+        else:
+            factor, power = units.density_unit(unit, two_sided=sides == TWO_SIDED)
+            _check_levels(levels[rows], lines[rows], 0, _LARGEST, unit)
+            density[rows] = levels[rows] ** power * factor
+    return density
+
+
+def _check_levels(levels: Floats, lines: np.ndarray, low: float, high: float, unit: str) -> None:
+    if len(wrong := np.flatnonzero((levels < low) | (levels > high))):
+        raise InputError(
+            f"line {lines[wrong[0]]}: the psd is {levels[wrong[0]]:g}, which no level in {unit} "
+            "can be; mend that cell, or the unit"
+        )
+
+
+def _check_is_single_sideband(psd: Quantity, sides: str | None) -> None:
+    if sides == TWO_SIDED or re.match(r"(?i)[#\s]*s[ _]?(phi|φ|ϕ)", psd.title):
+        raise InputError(
+            f"the column {psd.title!r} could be the phase noise L of one sideband, or 3 dB more; "
+            "give L, which is half of the one-sided S_φ, and name the column L (dBc/Hz)"
+        )
+
+
+def _check_may_be_negative(line: int, sides: str | None, psd_units: np.ndarray) -> None:
+    if any(map(spectrum_columns.is_phase_noise, set(psd_units))):
+        raise InputError(f"line {line} has a negative frequency; give phase noise for one sideband")
+    if sides == ONE_SIDED:
+        raise InputError(
+            f"line {line} has a negative frequency, yet the psd is called one-sided. If it is an "
+            "FFT's whole output, call it two-sided; if it has been doubled, leave out the negative "
+            "frequencies"
+        )
+
+
+def _folded(points: _Points, path: Path) -> _Points:
+    """The half from zero up, of a spectrum that has its mirror image at negative frequencies."""
+    if not (points.omega < 0).any():
+        return points
+    points = points.at(np.argsort(abs(points.omega), kind="stable"))
+    below, above = points.at(points.omega < 0), points.at(points.omega > 0)
+    # An FFT of even length has its highest frequency on one side only.
+    pairs = min(len(below.omega), len(above.omega))
+    left, right = below.at(slice(pairs)), above.at(slice(pairs))
+    floor = _FFT_FLOOR * points.density.max()
+    alike = np.isclose(-left.omega, right.omega, _SAME_FREQUENCY, 0)
+    alike &= np.isclose(left.density, right.density, _SAME_PSD, floor)
+    unpaired = [*below.lines[pairs:], *above.lines[pairs:]]
+    if wrong := [*left.lines[~alike], *(unpaired if len(unpaired) > 1 or not pairs else [])]:
+        raise InputError(
+            f"line {wrong[0]} has no mirror image, so the negative frequencies are not those of a "
+            "real signal's FFT. If the spectrum is two-sided, add the psd at -f to that at f and "
+            "give the sums, for f above 0, as a one-sided psd; otherwise mend that line"
+        )
+    note(f"{path}: it has negative frequencies, so it is read as two-sided, and both halves count")
+    mean = right._replace(density=(left.density + right.density) / 2)
+    halves = [
+        points.at(points.omega == 0),
+        mean,
+        *(h.at(slice(pairs, None)) for h in (below, above)),
+    ]
+    omega, density, lines = map(np.concatenate, zip(*halves, strict=True))
+    return _Points(abs(omega), density, lines)
+
+
+def _rising(points: _Points) -> _Points:
+    points = points.at(np.argsort(points.omega, kind="stable"))
+    if len(repeated := np.flatnonzero(np.diff(points.omega) <= 1e-14 * points.omega[1:])):
+        first, second = points.lines[repeated[0] :][:2]
+        raise InputError(f"lines {first} and {second} have the same frequency; keep one")
+    return points
+
+
+def _warn_of_mirrored_half(points: _Points, path: Path) -> None:
+    """An FFT's negative frequencies are often numbered on, up to the sampling rate."""
+    density = points.density[1:]
+    if len(points.omega) < _SMALLEST_FFT or points.omega[0]:
+        return
+    is_flat = np.allclose(density, density[0], _SAME_PSD, 0)
+    if not is_flat and np.allclose(density, density[::-1], _SAME_PSD, _FFT_FLOOR * density.max()):
+        note(
+            f"{path}: its upper half mirrors the lower, and both are used. If it is an FFT's whole "
+            "output, keep the rows up to half the sampling rate, and name the column two-sided psd"
+        )
+
+
+def _without_zero_frequency(points: _Points, path: Path) -> _Points:
+    if not len(points.omega) or points.omega[0]:
+        return points
+    note(
+        f"{path}: the row at zero frequency has no place on log axes and is not used; "
+        "add static noise for what lies below the next row"
+    )
+    return points.at(slice(1, None))
+
+
+def _check_not_empty(density: Floats, path: Path) -> None:
     if not ((density[1:] > 0) & (density[:-1] > 0)).any():
         raise InputError("has no two neighbouring points with a psd above zero; give at least two")
     if not density.all():
         note(f"{path}: on log axes, a psd of 0 makes the spectrum zero up to the points beside it")
-    return omega, density

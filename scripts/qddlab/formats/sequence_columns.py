@@ -3,7 +3,7 @@
 import re
 
 from qddlab.errors import InputError, note
-from qddlab.formats.spreadsheet import Column, Table, is_harmless
+from qddlab.formats.table import Column, Table, is_harmless
 
 _ROLES = {
     "interval": ("interval", "wait", "wait time", "delay", "spacing", "gap", "tau", "τ", "dt"),

@@ -14,7 +14,7 @@ from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import sequence_columns, spreadsheet
 from qddlab.formats.exact_rows import Row, TypedRow, exact_rows
-from qddlab.formats.spreadsheet import Table
+from qddlab.formats.table import Table, check_not_date, parse_column, with_units_row_in_header
 from qddlab.formats.text_lines import Line
 from qddlab.primitives.numbers import Typed, typed_number
 from qddlab.primitives.pulses import clean_pulse
@@ -65,7 +65,7 @@ def read_rows(rows: Any, name: str, literal: bool) -> list[Row]:
                 "as in [(1, 'X'), (2, 'X'), (1, None)]. A phase and an angle may follow the pulse"
             )
         lines.append(Line(number, [*map(_cell_text, cells), "", ""][: len(_ROW_COLUMNS)]))
-    table = Table([spreadsheet.column(title) for title in _ROW_COLUMNS], lines)
+    table = Table([parse_column(title) for title in _ROW_COLUMNS], lines)
     return exact_rows(_typed_rows(table, name), name, literal)
 
 
@@ -83,7 +83,7 @@ def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
         raise InputError(f"the columns make no table ({error}); give lists of one length") from None
     if frame.index.name:
         frame = frame.reset_index()
-    header = [spreadsheet.column(str(title)) for title in frame.columns]
+    header = [parse_column(str(title)) for title in frame.columns]
     if not sequence_columns.is_header(header):
         raise InputError(
             f"the table has the columns {', '.join(column.title for column in header)}; name them "
@@ -94,7 +94,7 @@ def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
 
 
 def _typed_rows(table: Table, source: str) -> list[TypedRow]:
-    table = spreadsheet.with_units_row_in_header(table)
+    table = with_units_row_in_header(table)
     roles = sequence_columns.roles(table, source)
     pulses = _each(table, clean_pulse, [line.cells[roles["pulse"]] for line in table.lines])
     if "interval" in roles:
@@ -123,7 +123,7 @@ def _each(table: Table, convert: Callable[..., Value], *columns: list[str]) -> l
 
 
 def _number_and_unit(text: str, what: str) -> tuple[Typed, str]:
-    spreadsheet.check_not_date(text)
+    check_not_date(text)
     parts = re.fullmatch(r"(.*[\d.]) *([^\W\d_]+|°)?", text)
     number, unit = (parts[1], parts[2] or "") if parts else (text, "")
     if mixed := re.fullmatch(r"(\d+) +(\d+/\d+)", number):

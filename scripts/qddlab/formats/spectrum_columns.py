@@ -7,7 +7,14 @@ from qddlab import units
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import spreadsheet, text_lines
-from qddlab.formats.spreadsheet import Column, Table
+from qddlab.formats.table import (
+    Column,
+    Table,
+    is_harmless,
+    is_remark,
+    parse_column,
+    with_units_row_in_header,
+)
 
 HEADER = "frequency (Hz),psd (Hz^2/Hz)"
 PHASE_NOISE_HEADER = "frequency (Hz),L (dBc/Hz)"
@@ -55,7 +62,7 @@ def read_table(path: StrPath) -> Table:
         table = spreadsheet.read_table(path, _is_header)
     except spreadsheet.NoHeader as error:
         table = spreadsheet.table_in_text(_with_header(error.text, path), _is_header, path)
-    return spreadsheet.with_units_row_in_header(table)
+    return with_units_row_in_header(table)
 
 
 def quantities(table: Table, path: StrPath) -> tuple[Quantity, Quantity]:
@@ -73,7 +80,7 @@ def quantities(table: Table, path: StrPath) -> tuple[Quantity, Quantity]:
         found.append(Quantity(role, place, title, unit))
     frequency, psd = found
     for index, column in enumerate(table.columns):
-        if index not in (frequency.place, psd.place) and not spreadsheet.is_harmless(table, index):
+        if index not in (frequency.place, psd.place) and not is_harmless(table, index):
             note(f"{path}: the column {column.title or index + 1!r} is not used")
     return frequency, psd
 
@@ -93,7 +100,7 @@ def stated_sides(table: Table, psd: Quantity) -> str | None:
         return stated[0]
     others = [*table.remarks, *(column.title for column in table.columns)]
     for index, column in enumerate(table.columns):
-        if spreadsheet.is_remark(column):
+        if is_remark(column):
             others += [line.cells[index] for line in table.lines]
     if remark := re.search(_SIDES[TWO_SIDED], " | ".join(others), re.IGNORECASE):
         raise InputError(f"a remark or another column's name has the word {remark[0]!r}; {cure}")
@@ -106,7 +113,7 @@ def is_phase_noise(unit: str) -> bool:
 
 def _without_sides(column: Column) -> Column:
     """
-    >>> _without_sides(spreadsheet.column("psd_two_sided (Hz^2/Hz)"))[1:]
+    >>> _without_sides(parse_column("psd_two_sided (Hz^2/Hz)"))[1:]
     ('psd', 'Hz^2/Hz')
     """
 
@@ -115,7 +122,7 @@ def _without_sides(column: Column) -> Column:
 
     if not _ANY_SIDES.search(f"{column.title} {column.unit}"):
         return column
-    plain = spreadsheet.column(without(column.title))
+    plain = parse_column(without(column.title))
     # A unit that is not in the title came from a row of units.
     return plain if column.unit in column.title else plain._replace(unit=without(column.unit))
 

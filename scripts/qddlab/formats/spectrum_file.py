@@ -13,7 +13,7 @@ from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import spectrum_columns
 from qddlab.formats.spectrum_columns import HEADER, ONE_SIDED, TWO_SIDED, Quantity
-from qddlab.formats.spreadsheet import Table
+from qddlab.formats.table import Table
 
 _CELL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\(?[a-zA-Z]*(?i:hz|rad|dB).*)?")
 _MISSING = ("", "nan", "-nan", "na", "n/a", "null", "none")

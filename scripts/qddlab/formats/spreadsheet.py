@@ -1,4 +1,4 @@
-"""A table as people save it: CSV with any separator, plain columns, or an `.xlsx` workbook."""
+"""Finding a table as people save it: CSV with any separator, plain columns, or a workbook."""
 
 import re
 import statistics
@@ -10,55 +10,13 @@ from qddlab import limits
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath, read_text
 from qddlab.formats import text_lines
+from qddlab.formats.table import Column, Table, is_remark, parse_column
 from qddlab.formats.text_lines import Line
 from qddlab.formats.workbook import Sheet, read_sheets
 
-# 1,234 or 1.234: a decimal in some countries and a thousand in others.
-_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE][-+\d]).*")
-_DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}-\d+")
 # What a spreadsheet shows in place of a number, in any language: #DIV/0!, #N/A, #NV, ####.
 _ERROR_VALUE = re.compile(r"#[¡¿]?[^\Wa-z]+(/[0A-Z])?[!?]|#N/[AD]|#NV|#{3,}|Err:\d+")
-_UNIT = re.compile(r"(?i)[munpμ]?s|[mkg]?(hz|rad/s)")
-_REMARKS = ("note", "comment", "remark", "description", "label", "name")
 _LETTER_OF_NO_NUMBER = re.compile(r"[^\W\d_eE]")
-_COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
-
-
-class Column(NamedTuple):
-    """A header cell: its name in lower case, and what follows in brackets or after a slash."""
-
-    title: str
-    name: str
-    unit: str
-
-
-class Table(NamedTuple):
-    """Every line has one cell for each column. `delimiter` is empty if the source was not text."""
-
-    columns: list[Column]
-    lines: list[Line]
-    delimiter: str = ""
-    #: The title lines and comments.
-    remarks: tuple[str, ...] = ()
-
-    def numbers(self, index: int) -> list[str]:
-        """A column's cells with decimal points and ASCII signs."""
-        cells = [line.cells[index] for line in self.lines]
-        mark = _decimal_mark(cells, self.delimiter)
-        self._check_points_are_decimal([cell for cell in cells if "." in cell])
-        return [cell.replace(mark, ".").replace("−", "-") for cell in cells]
-
-    def _check_points_are_decimal(self, pointed: list[str]) -> None:
-        """Beside a column with decimal commas, 1.000 is as likely a thousand."""
-        if not pointed or not all(map(_AMBIGUOUS.fullmatch, pointed)):
-            return
-        values = [k for k, column in enumerate(self.columns) if not is_remark(column)]
-        for cell in (line.cells[k] for line in self.lines for k in values):
-            if re.fullmatch(r"[-+−]?\d+,\d+([eE][-+]?\d+)?", cell):
-                raise InputError(
-                    f"has both {pointed[0]!r} and {cell!r}; "
-                    "use one decimal mark and no thousands separator"
-                )
 
 
 IsHeader = Callable[[list[Column]], bool]
@@ -108,61 +66,13 @@ def table_in_text(text: str, is_header: IsHeader, path: StrPath) -> Table:
     return _table_under(chosen, is_header, path)
 
 
-def column(title: str) -> Column:
-    """
-    >>> column("# Interval [ns]")[1:], column("PSD/(Hz^2/Hz)")[1:], column("Times_us")[1:]
-    (('interval', 'ns'), ('psd', 'Hz^2/Hz'), ('times', 'us'))
-    """
-    title = title.strip()
-    # The argument in S(f) is no unit.
-    plain = re.sub(r"(?<=\w)\((f|ω|w|omega)\)", "", title)
-    parts = re.fullmatch(
-        r"[#%\s]*(.*?)\s*(?:/?\s*[(\[](.*)[)\]]|(?:/| in |,)(.*)"
-        r"|[_ ]((?i:[munpμ]?s|sec|seconds|[kmg]?hz|rad|radians|deg|degrees|dt)))?",
-        plain,
-        re.DOTALL,
-    )
-    assert parts, "every part of the pattern is optional"
-    unit = parts[2] or parts[3] or parts[4] or ""
-    return Column(title, re.sub(r"[\s_-]+", " ", parts[1].lower()), unit.strip())
-
-
-def with_units_row_in_header(table: Table) -> Table:
-    """Plotting programs put the units on a line of their own, under the names."""
-    names = [cell.strip("[]") for cell in table.lines[0].cells] if table.lines else []
-    names = [re.sub(r"^\(([^()]*)\)$", r"\1", name) for name in names]
-    if not any(map(_UNIT.fullmatch, names)) or any(re.match(r"[-+]?\.?\d", n) for n in names):
-        return table
-    columns = [c._replace(unit=c.unit or u) for c, u in zip(table.columns, names, strict=True)]
-    return table._replace(columns=columns, lines=table.lines[1:])
-
-
-def is_remark(column: Column) -> bool:
-    return column.name.removesuffix("s") in _REMARKS
-
-
-def is_harmless(table: Table, index: int) -> bool:
-    """Whether a column is empty, or holds remarks, or row numbers such as pandas writes."""
-    name, cells = table.columns[index].name, [line.cells[index] for line in table.lines]
-    if not any(cells) or is_remark(table.columns[index]):
-        return True
-    counts = [[str(first + k) for k in range(len(cells))] for first in (0, 1)]
-    return (name in _COUNTERS or name.startswith("unnamed")) and cells in counts
-
-
-def check_not_date(text: str) -> None:
-    if _DATE.fullmatch(text) and not text.lower().endswith(("deg", "rad", "sec")):
-        raise InputError(
-            f"{text!r} looks like a date, which is what a spreadsheet makes of a fraction; "
-            "format the column as text and type it again"
-        )
-
-
 def _find_header(lines: Iterable[Line], is_header: IsHeader, delimiter: str) -> _Header | None:
     filled = (line for line in lines if any(line.cells))
     above: list[Line] = []
     for line in filled:
-        if _could_be_header(line.cells, delimiter) and is_header(list(map(column, line.cells))):
+        if _could_be_header(line.cells, delimiter) and is_header(
+            list(map(parse_column, line.cells))
+        ):
             return _Header(line, delimiter, above, filled)
         above.append(line)
     return None
@@ -177,7 +87,7 @@ def _could_be_header(cells: list[str], delimiter: str) -> bool:
 
 
 def _table_under(header: _Header, is_header: IsHeader, path: StrPath) -> Table:
-    columns, delimiter = list(map(column, header.line.cells)), header.delimiter
+    columns, delimiter = list(map(parse_column, header.line.cells)), header.delimiter
     for title in header.above:
         _pass_over_title(title, path)
 
@@ -262,23 +172,6 @@ def _is_comment(line: Line, columns: list[Column], is_header: IsHeader) -> bool:
             "row into a comment; remove the # or the row"
         )
     return True
-
-
-def _decimal_mark(cells: list[str], delimiter: str) -> str:
-    by_mark = {mark: [text for text in cells if mark in text] for mark in ".,"}
-    if not by_mark[","]:
-        return "."
-    if by_mark["."]:
-        raise InputError(
-            f"has both {by_mark['.'][0]!r} and {by_mark[','][0]!r} in one column; "
-            "use one decimal mark and no thousands separator"
-        )
-    if delimiter != ";" and all(_AMBIGUOUS.fullmatch(text) for text in by_mark[","]):
-        raise InputError(
-            f"the number {by_mark[','][0]!r} could be a decimal or thousands; "
-            "write a decimal point, and no thousands separator"
-        )
-    return ","
 
 
 def _from_workbook(path: StrPath, is_header: IsHeader) -> Table:

@@ -24,12 +24,38 @@ Result = TypeVar("Result")
 _MOST_CORES = 4096
 # The workers fill the cores between them.
 _ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"], "1")
-# The arguments are the parent's `sys.path`, so that both find the same packages.
-_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from qddlab.workers import serve; serve()"
+# The arguments are the pipe for answers, and the parent's `sys.path`: both need the same packages.
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from qddlab.workers import serve; serve(int(sys.argv[1]))"
+)
+_STANDARD_ERROR = 2
 
 
 class WorkerLost(RuntimeError):
     """A worker died, or the run was interrupted."""
+
+
+class _Process(subprocess.Popen[bytes]):
+    """Answers on a pipe of its own, since Python's start-up, a library or a call may print."""
+
+    def __init__(self) -> None:
+        reading, writing = os.pipe()
+        self.answers = os.fdopen(reading, "rb")
+        try:
+            super().__init__(
+                [sys.executable, "-c", _PROGRAM, str(writing), *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=_STANDARD_ERROR,
+                pass_fds=[writing],
+                env=os.environ | _ONE_THREAD,
+            )
+        finally:
+            os.close(writing)
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError), self, self.answers:
+            self.kill()
 
 
 class Workers:
@@ -45,8 +71,8 @@ class Workers:
     def __init__(self, count: int = 0) -> None:
         # A thread for each process, which hands it a call and waits for the answer.
         self._threads = ThreadPoolExecutor(count, initializer=_block_ctrl_c) if count else None
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self._idle: list[_Process] = []
+        self._processes: list[_Process] = []
         self._lock = threading.RLock()
         self._stopped = False
 
@@ -87,7 +113,7 @@ class Workers:
                 process.kill()
             idle, self._idle = self._idle, []
         for process in idle:
-            _close(process)
+            process.close()
 
     def _check_running(self) -> None:
         if self._stopped:
@@ -96,13 +122,13 @@ class Workers:
     def _call(self, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
         call = pickle.dumps((function, arguments))
         process = self._take_process()
-        assert process.stdin and process.stdout
+        assert process.stdin
         try:
             pickle.dump(call, process.stdin)
             process.stdin.flush()
-            answer = pickle.load(process.stdout)
+            answer = pickle.load(process.answers)
         except (OSError, EOFError, pickle.UnpicklingError):
-            _close(process)
+            process.close()
             raise WorkerLost(
                 "a worker was interrupted, killed or out of memory; run again to resume"
             ) from None
@@ -113,19 +139,14 @@ class Workers:
             raise error
         return result
 
-    def _take_process(self) -> subprocess.Popen[bytes]:
+    def _take_process(self) -> _Process:
         with self._lock:
             self._check_running()
             while self._idle:
                 if (process := self._idle.pop()).poll() is None:
                     return process
-                _close(process)
-            process = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
-            )
+                process.close()
+            process = _Process()
             self._processes.append(process)
             return process
 
@@ -140,16 +161,11 @@ def _block_ctrl_c() -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 
-def _close(process: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(OSError), process:
-        process.kill()
-
-
-def serve() -> None:
+def serve(answer_pipe: int) -> None:
     """A worker's life: answer the calls on standard input, until the parent is gone."""
-    # What a call prints must not mix with the answers.
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    # A program that a call starts must not hold the pipe open, and so hide this worker's death.
+    os.set_inheritable(answer_pipe, False)
+    answers = os.fdopen(answer_pipe, "wb")
     calls: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:

@@ -9,6 +9,7 @@ import sysconfig
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging import tags
 
 # Each kernel's source and flags. The plain one tells which others the processor can run.
 KERNELS = {"plain": ("vector.c", [])}
@@ -19,6 +20,14 @@ X86_KERNELS = {
 }
 # The rounding in vector.c needs additions done as written, whatever CC brings along.
 FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=fast", "-shared", "-fPIC"]
+
+
+def platform_tag() -> str:
+    """The system that the kernels are compiled for, as pip spells it."""
+    if platform.system() == "Darwin":
+        # Python's own name may be 14.5, where pip knows only 14_0, or claim both processors.
+        return next(tags.mac_platforms())
+    return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
 
 class KernelHook(BuildHookInterface):
@@ -32,8 +41,7 @@ class KernelHook(BuildHookInterface):
             ):
                 build_data["artifacts"].append(library.relative_to(self.root).as_posix())
                 build_data["pure_python"] = False
-                system = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-                build_data["tag"] = f"py3-none-{system}"
+                build_data["tag"] = f"py3-none-{platform_tag()}"
 
     def _compiled(self, name: str, source: Path, flags: list[str]) -> Path | None:
         digest = hashlib.sha256(source.read_bytes()).hexdigest()[:12]

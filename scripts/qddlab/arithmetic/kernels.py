@@ -28,6 +28,11 @@ def available() -> list[str]:
     return list(_usable("ifma"))
 
 
+def in_use() -> str:
+    """The best kernel that is available and that QDDLAB_KERNEL allows."""
+    return list(_usable(os.environ.get("QDDLAB_KERNEL", "").lower() or "ifma"))[-1]
+
+
 def library(name: str) -> ctypes.CDLL | None:
     """The best build of `ifma.c` or of `vector.c` that may be used."""
     return _best(name, os.environ.get("QDDLAB_KERNEL", ""))

@@ -20,11 +20,27 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
 
+class _ShowVersion(argparse.Action):
+    """Unlike argparse's own action, it works out its text only when it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from qddlab.arithmetic import kernels
+
+        print(f"qddlab {qddlab.__version__} (kernel: {kernels.in_use()})")
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qddlab", description="Measure how well dynamical decoupling protects a qubit."
     )
-    parser.add_argument("--version", action="version", version=f"qddlab {qddlab.__version__}")
+    parser.add_argument(
+        "--version",
+        action=_ShowVersion,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and the arithmetic kernel in use",
+    )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for module in (catalogue, sequences, terms, decay, recommend, design, project):
         module.add_commands(commands)
@@ -32,8 +48,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv if argv is not None else sys.argv[1:] or ["--help"])
+    words = argv if argv is not None else sys.argv[1:] or ["--help"]
     try:
+        arguments = build_parser().parse_args(words)
         with warnings_as_lines():
             arguments.run(arguments)
             sys.stdout.flush()

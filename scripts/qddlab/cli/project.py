@@ -54,27 +54,18 @@ def _init(arguments: argparse.Namespace) -> None:
 def _cache(arguments: argparse.Namespace) -> None:
     # Imported here because the other commands should not wait for Pydantic and Arrow.
     from qddlab.pipeline.cache.folder import lock, remove
-    from qddlab.pipeline.config.layers import (
-        DEFAULT_FILE,
-        merge_layers,
-        parse_overrides,
-        read_layer,
-    )
+    from qddlab.pipeline.config.layers import DEFAULT_FILE, default_files, parse_overrides
     from qddlab.pipeline.running.plan import Plan
-    from qddlab.pipeline.studies.registry import Config
+    from qddlab.pipeline.studies.registry import load_config
 
-    project, working = Path.cwd(), arguments.directory or Path()
-    found = [path for path in (working / DEFAULT_FILE, DEFAULT_FILE) if path.exists()]
-    if not (arguments.configfile or arguments.config or found):
+    working = arguments.directory or Path()
+    if not (arguments.configfile or arguments.config or default_files(working, Path())):
         raise InputError(
             f"there is no {DEFAULT_FILE} here; go to the workflow's folder, or give --configfile"
         )
-    layers = [
-        *map(read_layer, found[:1] + arguments.configfile),
-        *parse_overrides(arguments.config),
-    ]
+    config = load_config(arguments.configfile, *parse_overrides(arguments.config), working=working)
     with contextlib.chdir(working):
-        plan = Plan(merge_layers(Config, layers, project))
+        plan = Plan(config)
         cache = plan.config.results / "cache"
         pruning = arguments.prune and cache.is_dir()
         with lock(plan.config.results) if pruning else contextlib.nullcontext():

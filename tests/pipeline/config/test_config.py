@@ -25,7 +25,7 @@ def plan(tmp_path, monkeypatch):
 
 def test_the_shipped_config_has_every_key_with_its_default_and_a_comment(plan):
     text = TEMPLATE.read_text("utf-8")
-    assert plan(text).config == Config()
+    assert plan(text).config.model_dump() == Config().model_dump()
     shipped = yaml.safe_load(text)
     assert set(shipped) == set(Config.model_fields)
     for name, section in Config().model_dump().items():
@@ -56,7 +56,7 @@ def test_the_examples_are_valid(example, monkeypatch):
     ],
 )
 def test_ways_to_write_the_defaults(plan, content):
-    assert plan(content).config == Config()
+    assert plan(content).config.model_dump() == Config().model_dump()
     assert plan(content).records == plan("").records
 
 

@@ -45,6 +45,11 @@ class _TextLoader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
+def default_files(*folders: Path) -> list[Path]:
+    """The `config/config.yaml` of the first of these folders that has one, if any does."""
+    return [folder / DEFAULT_FILE for folder in folders if (folder / DEFAULT_FILE).exists()][:1]
+
+
 def read_layer(path: StrPath) -> dict[str, Any]:
     return parse_yaml(read_text(path), str(path))
 

@@ -1,6 +1,8 @@
 """The list of studies, and the whole config that their sections add up to."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import create_model
@@ -9,7 +11,7 @@ from qddlab.errors import InputError
 from qddlab.files import StrPath
 from qddlab.models.bath import axis_weights, check_dimension
 from qddlab.pipeline.cache.tasks import FileBath, RandomBath
-from qddlab.pipeline.config.layers import DEFAULT_FILE, merge_layers, read_layer
+from qddlab.pipeline.config.layers import default_files, merge_layers, read_layer
 from qddlab.pipeline.config.sections import SharedConfig
 from qddlab.pipeline.config.values import default
 from qddlab.pipeline.studies.base import Study, about
@@ -42,10 +44,14 @@ _SECTIONS: dict[str, Any] = {
 Config = create_model("Config", __base__=SharedConfig, __module__=__name__, **_SECTIONS)
 
 
-def load_config(files: Iterable[StrPath] = (), *overrides: Mapping[str, Any]) -> SharedConfig:
-    """The defaults, then `config/config.yaml` if it exists, then `files`, then `overrides`."""
-    paths = [DEFAULT_FILE, *files] if DEFAULT_FILE.exists() else files
-    return merge_layers(Config, [*map(read_layer, paths), *overrides])
+def load_config(
+    files: Iterable[StrPath] = (), *overrides: Mapping[str, Any], working: Path = Path()
+) -> SharedConfig:
+    """The config of `snakemake --directory working --configfile files`, typed in this folder."""
+    layers = [*map(read_layer, [*default_files(working, Path()), *files]), *overrides]
+    project = Path.cwd()
+    with contextlib.chdir(working):
+        return merge_layers(Config, layers, project)
 
 
 def all_studies(config: SharedConfig) -> dict[str, Study]:

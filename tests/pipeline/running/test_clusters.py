@@ -1,5 +1,6 @@
 """The cluster profiles give the numbers of a local run."""
 
+import random
 import re
 import subprocess
 
@@ -32,8 +33,27 @@ def stand_in(project, monkeypatch, **scripts):
     monkeypatch.setitem(ENVIRONMENT, "PATH", f"{folder}:{ENVIRONMENT['PATH']}")
 
 
-def test_slurm_arrays_fill_the_queue_and_keep_each_jobs_resources(project, monkeypatch):
-    sbatch = 'echo "$*" | grep -oE -- "--array=[-0-9]+| -t [0-9]+" | xargs >> requests; echo $$'
+def padding(length):
+    """An option that makes each job's command this much longer, and that compresses badly."""
+    return ["--default-resources", f"note='x{random.Random(0).randbytes(length // 2).hex()}'"]
+
+
+def test_slurm_arrays_fill_the_queue_and_give_each_task_its_own_job(project, monkeypatch):
+    # Notes the request, and runs each task with `echo` in the place of Python.
+    sbatch = r"""
+        for word; do
+            case $word in
+                --array=*) tasks=${word#*=} ;;
+                --wrap=*) command=${word#*=} ;;
+            esac
+        done
+        script=$(grep -oE "[^ ]*array-[^ ]*[.]sh" <<< "$command") &&
+            sed -i -E "s/[^ ]+ -m snakemake/echo/" "$script" &&
+            for task in $(seq ${tasks/-/ }); do
+                SLURM_ARRAY_TASK_ID=$task sh -c "$command"
+            done > tasks.$$ || echo "$command" > tasks.$$
+        echo "$*" | grep -oE -- "--array=[-0-9]+| -t [0-9]+" | xargs >> requests; echo $$
+    """
     silent = dict.fromkeys(["sacct", "sacctmgr", "scancel", "scontrol", "sinfo", "squeue"], "")
     stand_in(project, monkeypatch, sbatch=sbatch, **silent)
     project.configure(bath={"qubits": 6, "seeds": 60}, grid={"N1": [1, 20], "N2": [20]})
@@ -47,12 +67,17 @@ def test_slurm_arrays_fill_the_queue_and_keep_each_jobs_resources(project, monke
 
     # Fewer places than jobs, and the subsample that a user's older profile sets.
     limits = ["--jobs", "50", "--scheduler-subsample", "32", "--slurm-array-jobs", "simulate"]
-    with project.start("snakemake", CURVES, *SLURM, *limits) as run:
+    limits += ["--slurm-array-limit", "20", "--quiet", "all"]  # nobody reads the output's pipe
+    with project.start("snakemake", CURVES, *SLURM, *limits, *padding(10_000)) as run:
         try:
             wait_until(lambda: sum(size for _, size in submitted()) == 50, 60)
         finally:
             run.kill()
     assert len({minutes for minutes, size in submitted() if size > 1}) == 2
+    assert max(size for _, size in submitted()) == 20
+    commands = "".join(path.read_text() for path in project.folder.glob("tasks.*"))
+    jobs = re.findall(r"--target-jobs (\S+)", commands)
+    assert len(jobs) == len(set(jobs)) == 50
 
 
 def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatch):
@@ -79,6 +104,8 @@ def test_a_generic_submit_command_with_a_retry(project, local_curves, monkeypatc
 def test_a_real_slurm(project, local_curves):
     project.configure(**SETTING, seeds_per_job=2, exact={"enabled": True, "max_order": 1})
     options = ["--slurm-init-seconds-before-status-checks", "2", "--slurm-array-jobs", "simulate"]
+    # Two such commands pass the limit of 128 kB on one argument, as a hundred usual ones do.
+    options += padding(60_000)
     assert project.snakemake(*SLURM, *QUICKLY, *options, cores=2) == 2
     pd.testing.assert_frame_equal(project.curves(), local_curves, check_exact=True)
     assert "4 of 4 orders agree" in project.log and "4 of 4 exact orders" in project.log

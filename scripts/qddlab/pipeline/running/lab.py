@@ -10,7 +10,7 @@ from qddlab.files import write_file
 from qddlab.pipeline.cache.computations import Computation
 from qddlab.pipeline.cache.curve_files import CurveFile
 from qddlab.pipeline.config.template import template_root
-from qddlab.pipeline.running import publish, records, resources
+from qddlab.pipeline.running import default_target, internals, publish, records, resources
 from qddlab.pipeline.running.collect import collect
 from qddlab.pipeline.running.plan import Plan
 from qddlab.pipeline.running.report import ReportText
@@ -27,6 +27,9 @@ class Lab:
 
     @without_traceback
     def __init__(self, workflow: Any) -> None:
+        internals.require(workflow, internals.OF_READING)
+        if not workflow.modifier.is_main_snakefile():
+            default_target.leave_to_importer(workflow)
         with warnings_as_lines():
             self._session = Session.of(workflow, Plan(workflow_config(workflow)))
         self._plan = self._session.plan

@@ -14,7 +14,7 @@ from qddlab.errors import InputError
 from qddlab.files import remove_partial_files
 from qddlab.pipeline.cache.folder import lock
 from qddlab.pipeline.cache.simulator import Simulator
-from qddlab.pipeline.running import progress, records, slurm_arrays, snakemake_hooks
+from qddlab.pipeline.running import internals, progress, records, slurm_arrays, snakemake_hooks
 from qddlab.pipeline.running.plan import Plan
 from qddlab.workers import WorkerLost, Workers
 
@@ -63,13 +63,15 @@ class Session:
             )
         return sessions[folder]
 
+    @without_traceback
     def _join(self) -> None:
         if not self._workflow.is_main_process:
-            slurm_arrays.mend_array_task(self._workflow)
             return
+        internals.require(self._workflow, internals.OF_PLANNING)
         # Snakemake takes an existing target for current even if a file upstream is missing.
         missing = [path for path in self.plan.records.values() if not path.exists()]
         self._workflow.dag.forcefiles.update(map(str, missing))
+        snakemake_hooks.schedule_cheaply(self._workflow)
         snakemake_hooks.around_jobs(self._workflow, self.start, self.finish)
 
     @without_traceback
@@ -84,6 +86,7 @@ class Session:
         if workflow.touch:
             self._vouch_for(outputs)
             return
+        slurm_arrays.take_over(workflow)
         records.remove_outdated(plan.config.results, {plan.run_record, *plan.records.values()})
         for folder in plan.folders():
             remove_partial_files(folder)
@@ -95,9 +98,7 @@ class Session:
         self._start_workers(jobs)
         if not workflow.output_settings.verbose:
             progress.thin_out(len(jobs))
-        snakemake_hooks.schedule_cheaply(workflow)
         snakemake_hooks.on_interruption(self.workers.stop)
-        slurm_arrays.mend_submission(workflow)
 
     def finish(self, succeeded: bool) -> None:
         """End the workers, and print the summaries that this run made."""

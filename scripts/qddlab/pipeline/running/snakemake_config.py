@@ -9,11 +9,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from snakemake.cli import parse_config
+from snakemake import cli
 from snakemake.logging import logger
 
 from qddlab.errors import InputError
-from qddlab.pipeline.config.layers import DEFAULT_FILE, merge_layers, parse_overrides, read_layer
+from qddlab.pipeline.config.layers import default_files, merge_layers, parse_overrides, read_layer
 from qddlab.pipeline.config.sections import SharedConfig
 from qddlab.pipeline.studies.registry import Config
 
@@ -30,7 +30,7 @@ def workflow_config(workflow: Any) -> SharedConfig:
         return merge_layers(Config, [*layers, *_command_line_layers(workflow)], project)
 
     # In a module, the working folder and the command line belong to the importing workflow.
-    layers = [read_layer(project / DEFAULT_FILE)] if (project / DEFAULT_FILE).exists() else []
+    layers = [read_layer(path) for path in default_files(project)]
     if workflow.modifier.skip_configfile:
         layers.append({key: value for key, value in workflow.config.items() if key != REPORT_KEY})
     else:
@@ -49,16 +49,16 @@ def _project_folder(workflow: Any) -> Path:
     """The folder of the Snakefile, or the one above if that is the customary `workflow/`."""
     stack = [source.get_path_or_uri(secret_free=True) for source in workflow.included_stack]
     is_main = workflow.modifier.is_main_snakefile()
-    folder = Path(workflow.main_snakefile if is_main else stack[-1]).absolute().parent
+    folder = Path(stack[0] if is_main else stack[-1]).absolute().parent
     return folder.parent if folder.name == "workflow" else folder
 
 
 def _project_layer(workflow: Any, project: Path) -> list[dict[str, Any]]:
     """`config/config.yaml` of the working folder, or else that of the Snakefile's."""
-    found = [path for path in (DEFAULT_FILE, project / DEFAULT_FILE) if path.exists()]
+    found = default_files(Path(), project)
     if found and project.resolve() != Path.cwd() and workflow.is_main_process:
         logger.info(f"qddlab: using the config {found[0].absolute()}")
-    return [read_layer(path) for path in found[:1]]
+    return [read_layer(path) for path in found]
 
 
 def _directive_layers(workflow: Any) -> list[dict[str, Any]]:
@@ -75,7 +75,7 @@ def _command_line_layers(workflow: Any) -> list[dict[str, Any]]:
     given = workflow.config_settings
     words = list(given.config_args or [])
     # A caller of Snakemake's Python interface gives values, and the words only describe them.
-    was_typed = parse_config(words) == dict(given.config)
+    was_typed = cli.parse_config(words) == dict(given.config)
     overrides = parse_overrides(words) if was_typed else [dict(given.config)]
     return [*map(read_layer, given.configfiles), *overrides]
 
@@ -90,7 +90,7 @@ def _restore_repeated_options(workflow: Any) -> None:
     *dropped, kept = typed.config or [[]]
     if dropped and kept == list(given.config_args or []):
         given.config_args = [word for words in typed.config for word in words]
-        given.config = parse_config(given.config_args)
+        given.config = cli.parse_config(given.config_args)
 
     *dropped, kept = typed.configfile or [[]]
     if dropped and [path.name for path in kept] == [path.name for path in given.configfiles]:

@@ -15,8 +15,19 @@ from typing import Any
 _JOBS_WEIGHED = 32
 
 
+def before_targets(workflow: Any, action: Callable[[], None]) -> None:
+    """Call `action` when every Snakefile has been read, and the targets are not yet chosen."""
+    prepare = workflow._prepare_dag
+
+    def act_then_prepare(*arguments: Any, **options: Any) -> None:
+        action()
+        prepare(*arguments, **options)
+
+    workflow._prepare_dag = act_then_prepare
+
+
 def before_planning(workflow: Any, action: Callable[[], None]) -> None:
-    """Call `action` when every Snakefile has been read, and no job has yet been judged."""
+    """Call `action` when the targets are chosen, and no job has yet been judged."""
     prepare = workflow._prepare_dag
 
     def prepare_then_act(*arguments: Any, **options: Any) -> None:
@@ -50,10 +61,9 @@ def around_jobs(workflow: Any, start: Callable[[], None], finish: Callable[[bool
 
 def schedule_cheaply(workflow: Any) -> None:
     """Weigh only a few jobs at a time here, but all on a cluster, where they leave together."""
-    if workflow.non_local_exec:
-        workflow.scheduler.subsample = None
-    elif workflow.scheduler.subsample is None:
-        workflow.scheduler.subsample = _JOBS_WEIGHED
+    # This is `--scheduler-subsample`. In the default profile it would reach clusters too.
+    if settings := workflow.scheduling_settings:
+        settings.subsample = (settings.subsample or _JOBS_WEIGHED) if workflow.local_exec else None
 
 
 def on_interruption(stop_work: Callable[[], None]) -> None:

@@ -113,6 +113,27 @@ def test_the_padded_circuit_has_the_score(name):
     assert distance(read_back) == pytest.approx(scored, abs=1e-6) and scored < -0.5
 
 
+@pytest.mark.parametrize("device", ["FakeMarrakesh", "FakeCairoV2"])
+def test_gates_of_an_odd_number_of_steps_keep_their_scored_intervals(device):
+    target, sequence = target_of(device), qddlab.xy8().repeated(3)
+    step = target.pulse_alignment
+    assert x_length(target, 0) // step % 2
+    centres, _ = played(target, 0, 2251 * step, *sequence.to_qiskit(target, f"{2251 * step}dt", 0))
+    on_ticks = np.floor(scored_centres(sequence, 2251, 0) + 0.5)
+    assert set(centres / step - on_ticks) == {0.5}
+
+
+def test_the_advised_wait_works_where_the_duration_is_between_steps():
+    target = target_of("FakeSherbrooke")
+    for name in ("hahn", "driven(qdd(3,3))"):
+        sequence = qddlab.parse_sequence(name)
+        with pytest.raises((Notice, qddlab.InputError)) as said, warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*moved inside")
+            sequence.to_qiskit(target, "10us", 3)
+        with warnings.catch_warnings(action="error"):
+            sequence.to_qiskit(target, "10us", 3, wait=re.search(r"'(\d+dt)'", str(said.value))[1])
+
+
 def test_a_wait_that_is_a_step_off_moves_no_pulse_by_more():
     target, sequence = target_of("FakeSherbrooke"), qddlab.xy8().repeated(6)
     with pytest.warns(Notice, match="for a wait of 44992 dt"):

@@ -4,6 +4,7 @@ import math
 import re
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from qddlab import units
@@ -58,13 +59,16 @@ class Clock:
 
     def whole(self, time: float) -> int:
         """The length of a wait that was asked to be `time`. Qiskit takes only whole steps."""
-        whole = math.ceil(time / self.step - 0.5 - _SAME_STEP) * self.step
-        if abs(whole - time) > _SAME_STEP * self.step:
+        return math.ceil(time / self.step - 0.5 - _SAME_STEP) * self.step
+
+    def note_if_off_step(self, time: float) -> None:
+        if abs(self.whole(time) - time) > _SAME_STEP * self.step:
+            seconds = f"{self.whole(time) * self._target.dt:.9g}s"
             note(
-                f"{self.text(time)} is no multiple of the device's step of {self.step} dt; "
-                f"the spacing is for a wait of {whole} dt"
+                f"{time:.10g} dt is no multiple of the device's step of {self.step} dt, so the "
+                f"spacing is for a wait of {self.whole(time)} dt. That changes the score; for one "
+                f"that holds, score and export the storage time {seconds}"
             )
-        return whole
 
     def above(self, time: float) -> int:
         return math.ceil(time / self.step - _SAME_STEP) * self.step
@@ -94,18 +98,27 @@ def delays(
     then stick out of the duration. They are played so if the wait has room, and else moved inside.
     """
     lengths = [clock.length(instant.gates) for instant in instants]
-    scored = [
-        clock.nearest(instant.time * duration - length / 2)
-        for instant, length in zip(instants, lengths, strict=True)
-    ]
-    storage, last = min(clock.nearest(duration), wait), wait - clock.length(undoing)
+    # Centres go to the steps first, as they were scored. Gates of an odd number of steps cannot be
+    # centred there; they all move the same way, which keeps their intervals.
+    centres = [clock.nearest(instant.time * duration) for instant in instants]
+    scored = [clock.nearest(at - length / 2) for at, length in zip(centres, lengths, strict=True)]
+    storage, last = min(clock.whole(duration), wait), wait - clock.length(undoing)
     before = max(-scored[0], 0)
     after = max(scored[-1] + lengths[-1] - storage, 0) + clock.length(undoing)
+    room = clock.above(before + after)
+    cure = (
+        f"lengthen the wait and give wait='{storage + room}dt'; or keep it, and give "
+        f"duration='{wait - room}dt', wait='{wait}dt'"
+    )
 
     starts = [max(start + min(before, wait - storage), 0) for start in scored]
     starts[-1] = min(starts[-1], last - lengths[-1])
     ends = [0, *(start + length for start, length in zip(starts, lengths, strict=True))]
     gaps = [start - end for start, end in zip([*starts, last], ends, strict=True)]
+    shortage = f"{name} needs {clock.text(room)} more than its duration for the pulses at its ends"
+    fit_as_scored = all(b - a >= n for (a, b), n in zip(pairwise(scored), lengths, strict=False))
+    if min(gaps) < 0 and fit_as_scored:
+        raise InputError(f"{shortage}, and they overlap others if moved inside; {cure}")
     # Qiskit would leave a wait bare, in silence, if the gates filled it.
     if min(gaps) < 0 or not any(gaps):
         raise InputError(
@@ -114,11 +127,8 @@ def delays(
             "give a longer duration, or a sequence that was scored with the device's width"
         )
     if before + storage + after > wait:
-        room = clock.above(before + after)
         note(
-            f"{name} needs {clock.text(before + after)} more than its duration for the pulses at "
-            "its ends. They are moved inside, which shortens an interval and can spoil the score. "
-            f"To keep the intervals, lengthen the wait and give wait='{storage + room}dt'; or keep "
-            f"it, and give duration='{wait - room}dt', wait='{wait}dt'"
+            f"{shortage}. They are moved inside, which shortens an interval and can spoil the "
+            f"score. To keep the intervals, {cure}"
         )
     return gaps

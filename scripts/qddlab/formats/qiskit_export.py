@@ -54,10 +54,11 @@ def gates_and_spacing(
         return _untimed([*instants, Instant(Fraction(1), undoing)], name)
 
     storage = clock.read("the duration", duration)
-    if wait is not None and clock.read("the wait", wait) < storage - clock.step:
+    room = storage if wait is None else clock.read("the wait", wait)
+    if room < storage - clock.step:
         raise InputError(f"the wait, {wait}, is shorter than the duration, {duration}; lengthen it")
-    whole = clock.whole(storage if wait is None else clock.read("the wait", wait))
-    gaps = delays(instants, undoing, clock, storage, whole, name)
+    clock.note_if_off_step(room)
+    gaps = delays(instants, undoing, clock, storage, clock.whole(room), name)
     return _timed([*(instant.gates for instant in instants), undoing], gaps, clock.step, gate_set)
 
 

@@ -92,8 +92,14 @@ def density_unit(unit: str, two_sided: bool = False) -> tuple[float, int]:
     plain = re.sub(r"[\s$^*{}\\]", "", unicodedata.normalize("NFKC", unit))
     plain = re.sub(r"\(([a-zA-Z]*rad/s)\)", r"\1", plain).replace("rad2/s2", "rad/s2")
     sides = 1 if two_sided else 2
-    if plain == "rad2/s" and two_sided:
-        return 1.0, 1
+    if plain == "rad2/s":
+        if two_sided:
+            return 1.0, 1
+        raise InputError(
+            f"the noise unit {unit!r} could be off by 2π or 2 unless the density is two-sided. If "
+            "it is the two-sided S(ω), name its column two-sided S (rad^2/s); if it is one-sided, "
+            "write (rad/s)^2/Hz or (rad/s)^2/(rad/s)"
+        )
     rate = r"[mkKMGg]?(?:(?i:hz)|rad/s)"
     squared = re.fullmatch(rf"({rate})2/({rate})", plain)
     if match := squared or re.fullmatch(rf"({rate})/(?:√|sqrt|rt)\(?({rate})\)?", plain):

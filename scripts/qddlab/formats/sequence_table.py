@@ -96,10 +96,11 @@ def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
 def _typed_rows(table: Table, source: str) -> list[TypedRow]:
     table = with_units_row_in_header(table)
     roles = sequence_columns.roles(table, source)
-    pulses = _each(table, clean_pulse, [line.cells[roles["pulse"]] for line in table.lines])
+    pulses = _each(table, clean_pulse, table.texts(roles["pulse"]))
     if "interval" in roles:
         waits = _times(table, roles, "interval", source)
         _check_waits_come_first(waits, pulses, roles["pulse"] < roles["interval"], source)
+        _check_last_row_is_no_total(table, waits, pulses, source)
         if "time" in roles:
             _check_times_agree(waits, _times(table, roles, "time", source))
     else:
@@ -175,6 +176,30 @@ def _check_waits_come_first(
             f"{source}: the intervals only grow. If they are times from the start, "
             "name their column time"
         )
+
+
+def _check_last_row_is_no_total(
+    table: Table, waits: list[Typed], pulses: list[str], source: str
+) -> None:
+    """A sum under the intervals would be one more wait, as long as all the rest."""
+    if not any(pulses) or pulses[-1]:
+        return
+    last, line = waits[-1].value, table.lines[-1]
+    label = re.search(r"(?i)(?<![a-z])(?:(?:sub)?total|sum)s?(?![a-z])|[Σ∑]", " ".join(line.cells))
+    # The last wait of a Hahn echo equals the rest too, but it follows a pulse.
+    if pulses[-2] and not label:
+        return
+    if abs(sum(wait.value for wait in waits[:-1]) - last) >= last * Fraction(_SAME_TIME):
+        return
+    if label:
+        raise InputError(
+            f"line {line.number} is called {label[0]!r} and holds the sum of the other intervals, "
+            "so it would double the duration; delete the row, or that word if it is a wait"
+        )
+    note(
+        f"{source}: line {line.number} holds the sum of the other intervals, and is read as one "
+        "more wait. If it is their total, delete the row"
+    )
 
 
 def _check_times_agree(waits: list[Typed], times: list[Typed]) -> None:

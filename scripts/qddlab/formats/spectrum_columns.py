@@ -44,6 +44,22 @@ _SIDES = {
 _ANY_SIDES = re.compile(rf"[ ,;_-]*(?:{'|'.join(_SIDES.values())})[ ,;_]*", re.IGNORECASE)
 # What may mean two-sided, or may turn the word beside it round.
 _UNCLEAR_SIDES = re.compile(r"(?<![a-z\d])(2s|ds|ts|double|sided)(?![a-z\d])|\bno[nt]\b.*sided")
+# Two-sided in other words, as in the call to SciPy or MATLAB that made the file.
+_NOT_ONE_SIDED = (
+    rf"(?:{_SIDES[ONE_SIDED]})[\s\"']*[=:][\s\"']*(?:false|no|0)(?![\w.])"
+    rf"|\bno[nt]{_GAP}(?:{_SIDES[ONE_SIDED]})|'centered'"
+)
+# Words in a column's name that make its numbers something other than the quantity itself.
+_LOGARITHM = re.compile(
+    r"(?<![a-z])(?:(?:[12]0 ?\*? ?)?(?:log(?:arithm)?|lg|ln) ?(?:10|2|e)?"
+    r"(?! ?(?:spac|bin|averag|sampl|sweep|log))(?=[pa]sd|freq|[fs]\b|[^a-z]|$)(?<!log log)"
+    r"|(?:db[cmv]?|decibels?)(?![a-z]))"
+)
+_FACTOR = re.compile(
+    r"(?<![a-z\d])(?:x ?(?!1\b)\d[\d.e^]*|[\d.]+ ?x\b|[\d.]+e[ +−]?\d+|10(?:\^ ?\d+|[⁻²³⁴-⁹]+)"
+    r"|2 ?(?:pi|π)|times\b|(?:thousand|million)s?\b)|(?<=\S)(?: ?[*×·⋅] ?(?=\w)|\*\*|\^|²)"
+    r"|^(?:f|ω|omega)2? ?(?=psd|s\b)"
+)
 _AXIS_UNIT = re.compile(r"(?i)[#%\s\"]*([xy])[-_ ]?(?:axis[-_ ]?)?units?[\s:=;,|\"]+([^\s;,|\"]+)")
 _AXES = {"frequency": "x", "psd": "y"}
 
@@ -77,12 +93,37 @@ def quantities(table: Table, path: StrPath) -> tuple[Quantity, Quantity]:
             other = table.columns[others[0]].title
             raise InputError(f"has the columns {title!r} and {other!r}; keep one {role}")
         unit = columns[place].unit or preamble.get(_AXES[role], "")
+        in_decibels = any("dbc" in text.lower() for text in (unit, _first_cell(table, place)))
+        _check_not_scaled(columns[place].name, title, in_decibels)
         found.append(Quantity(role, place, title, unit))
     frequency, psd = found
     for index, column in enumerate(table.columns):
         if index not in (frequency.place, psd.place) and not is_harmless(table, index):
             note(f"{path}: the column {column.title or index + 1!r} is not used")
     return frequency, psd
+
+
+def _first_cell(table: Table, place: int) -> str:
+    return table.lines[0].cells[place] if table.lines else ""
+
+
+def _check_not_scaled(name: str, title: str, in_decibels: bool) -> None:
+    # Phase noise is a logarithm by its unit.
+    if _FACTOR.search(_LOGARITHM.sub("", name)) or (_LOGARITHM.search(name) and not in_decibels):
+        raise InputError(
+            f"the name of the column {title!r} says that its numbers are logarithms or are "
+            f"scaled; convert them to plain values, and head the rows like {HEADER}. If they "
+            "are plain already, only rename the column"
+        )
+
+
+def _check_no_scaled_header(lines: list[str], in_decibels: bool) -> None:
+    """A name such as "log10 f" is no known column, so its line was not taken for the header."""
+    for title in re.split(rf"[{text_lines.DELIMITERS}]", ",".join(lines)):
+        name = parse_column(re.sub(r"(?i)(log\d*|ln)\((\w+)\)", r"\1 \2", title)).name
+        plain = _FACTOR.sub("", _LOGARITHM.sub("", name)).strip()
+        if any(pattern.fullmatch(plain) for pattern in _NAMES.values()):
+            _check_not_scaled(name, title.strip(), in_decibels)
 
 
 def stated_sides(table: Table, psd: Quantity) -> str | None:
@@ -94,7 +135,8 @@ def stated_sides(table: Table, psd: Quantity) -> str | None:
         "one-sided psd (Hz^2/Hz)"
     )
     unclear = _UNCLEAR_SIDES.search(own)
-    if len(stated) > 1 or (unclear and (not stated or unclear[0].startswith("no"))):
+    is_negated = re.search(_NOT_ONE_SIDED, own) or (unclear and unclear[0].startswith("no"))
+    if len(stated) > 1 or is_negated or (unclear and not stated):
         raise InputError(f"the column {psd.title!r} could be one-sided or two-sided; {cure}")
     if stated:
         return stated[0]
@@ -102,8 +144,13 @@ def stated_sides(table: Table, psd: Quantity) -> str | None:
     for index, column in enumerate(table.columns):
         if is_remark(column):
             others += [line.cells[index] for line in table.lines]
-    if remark := re.search(_SIDES[TWO_SIDED], " | ".join(others), re.IGNORECASE):
-        raise InputError(f"a remark or another column's name has the word {remark[0]!r}; {cure}")
+    if remark := re.search(
+        f"{_SIDES[TWO_SIDED]}|{_NOT_ONE_SIDED}", " | ".join(others), re.IGNORECASE
+    ):
+        raise InputError(
+            f"a remark, or the name of a sheet or another column, has the word {remark[0]!r}; "
+            f"{cure}"
+        )
     return None
 
 
@@ -163,6 +210,7 @@ def _with_header(text: str, path: StrPath) -> str:
     """The text with its preamble as comments, and a header in place of the last of them."""
     lines = text.split("\n")
     start = next((k for k, line in enumerate(lines) if text_lines.starts_with_number(line)), 0)
+    _check_no_scaled_header(lines[:start][-2:], "dbc" in text.lower())
     found = _axis_units(tuple(lines[:start]))
     if len(found) < len(_AXES):
         first = text.strip().partition("\n")[0][:60]

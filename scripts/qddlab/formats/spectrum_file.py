@@ -15,8 +15,10 @@ from qddlab.formats import spectrum_columns
 from qddlab.formats.spectrum_columns import HEADER, ONE_SIDED, TWO_SIDED, Quantity
 from qddlab.formats.table import Table
 
-_CELL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\(?[a-zA-Z]*(?i:hz|rad|dB).*)?")
-_MISSING = ("", "nan", "-nan", "na", "n/a", "null", "none")
+_CELL = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?:\Z|\s*(\(?[a-zA-Z]*(?i:hz|rad|dB).*)?)"
+)
+_MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none"}
 _LARGEST = 1e100
 _LARGEST_DECIBELS = 300
 _LINES_NAMED = 8
@@ -69,9 +71,9 @@ def _spectrum(table: Table, path: Path) -> tuple[Floats, Floats, str]:
 def _without_missing_rows(table: Table, frequency: Quantity, psd: Quantity, path: Path) -> Table:
     kept, missing = [], []
     for line in table.lines:
-        absent = [line.cells[column.place].lower() in _MISSING for column in (frequency, psd)]
+        place, level = line.cells[frequency.place], line.cells[psd.place]
         # A row with another delimiter has no psd either, but its frequency is then no number.
-        if absent[0] or (absent[1] and _number_and_unit(line.cells[frequency.place])):
+        if place.lower() in _MISSING or (level.lower() in _MISSING and _is_number(place)):
             missing.append(line.number)
         else:
             kept.append(line)
@@ -85,23 +87,22 @@ def _without_missing_rows(table: Table, frequency: Quantity, psd: Quantity, path
     return table._replace(lines=kept)
 
 
-def _number_and_unit(cell: str) -> tuple[float, str] | None:
-    parts = _CELL.fullmatch(cell.replace(",", ".").replace("−", "-"))
-    return (float(parts[1]), parts[2] or "") if parts else None
+def _is_number(cell: str) -> bool:
+    return bool(_CELL.fullmatch(cell.replace(",", ".").replace("−", "-")))
 
 
 def _cells(table: Table, column: Quantity) -> tuple[Floats, np.ndarray]:
     """Each cell's number and its unit, which is its own or else the header's."""
     numbers, cell_units = [], []
-    for line, text in zip(table.lines, table.numbers(column.place), strict=True):
-        number, unit = _number_and_unit(text) or (math.inf, "")
-        if abs(number) > _LARGEST:
+    matches = map(_CELL.fullmatch, table.numbers(column.place))
+    for line, parts in zip(table.lines, matches, strict=True):
+        if not parts or abs(number := float(parts[1])) > _LARGEST:
             raise InputError(
                 f"line {line.number}: the {column.role} is {line.cells[column.place][:40]!r}; "
                 "give a number such as 1.5e3, with its unit after it or in the header"
             )
         numbers.append(number)
-        cell_units.append(unit or column.unit)
+        cell_units.append(parts[2] or column.unit)
     cells = np.array(numbers), np.array(cell_units, dtype=object)
     _check_units(table, column, *cells)
     return cells

@@ -92,14 +92,16 @@ def _table_under(header: _Header, is_header: IsHeader, path: StrPath) -> Table:
         _pass_over_title(title, path)
 
     rows, remarks = [], list(header.above)
+    width, titles = len(columns), [column.title.lower() for column in columns]
     for line in header.below:
         if line.doubt:
             raise InputError(line.doubt)
-        _check_quotes_pull_in_no_cells(line, columns)
-        if _is_comment(line, columns, is_header) or _repeats(line, columns):
+        if line.unquoted_width:
+            _check_quotes_pull_in_no_cells(line, columns)
+        if _is_comment(line, columns, is_header) or _repeats(line.cells, titles):
             remarks.append(line)
             continue
-        if any(line.cells[len(columns) :]):
+        if len(line.cells) > width and any(line.cells[width:]):
             raise InputError(
                 f"line {line.number} has more cells than the header: "
                 f"{(delimiter or ',').join(line.cells)[:60]!r}; name every column, and "
@@ -110,7 +112,10 @@ def _table_under(header: _Header, is_header: IsHeader, path: StrPath) -> Table:
             raise InputError(f"has more rows than the limit of {limits.INTERVALS:,}")
     if delimiter:
         _check_notes_push_no_cells(rows, columns, delimiter)
-    rows = [Line(row.number, (row.cells + [""] * len(columns))[: len(columns)]) for row in rows]
+    rows = [
+        row if len(row.cells) == width else Line(row.number, (row.cells + [""] * width)[:width])
+        for row in rows
+    ]
     return Table(columns, rows, delimiter, tuple(" ".join(line.cells) for line in remarks))
 
 
@@ -145,9 +150,9 @@ def _moved_cells(line: Line, columns: list[Column], cause: str) -> InputError:
     )
 
 
-def _repeats(line: Line, columns: list[Column]) -> bool:
+def _repeats(cells: list[str], titles: list[str]) -> bool:
     """Files that were joined end to end have the header more than once."""
-    return [cell.lower() for cell in line.cells] == [c.title.lower() for c in columns]
+    return cells[0].lower() == titles[0] and [cell.lower() for cell in cells] == titles
 
 
 def _pass_over_title(line: Line, path: StrPath) -> None:
@@ -159,6 +164,9 @@ def _pass_over_title(line: Line, path: StrPath) -> None:
 
 
 def _is_comment(line: Line, columns: list[Column], is_header: IsHeader) -> bool:
+    # Every comment and every error value has one of these, and few rows do.
+    if "#" not in (text := "".join(line.cells)) and "Err:" not in text:
+        return False
     first, *rest = line.cells
     for cell in line.cells:
         # A line of nothing but # signs is a rule between comments.
@@ -190,7 +198,8 @@ def _from_workbook(path: StrPath, is_header: IsHeader) -> Table:
         raise InputError(f"sheet {name!r}: {error}") from None
     if others := [other for other in sheets if other != name]:
         note(f"{path}: only the sheet {name!r} is read, and not {', '.join(map(repr, others))}")
-    return table
+    beside = [f"sheet {name}", *(f"comment {text}" for text in sheets[name].comments)]
+    return table._replace(remarks=(*table.remarks, *beside))
 
 
 def _check_cells(sheet: Sheet, table: Table, header: int) -> None:

@@ -10,6 +10,8 @@ from qddlab.formats.text_lines import Line
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE][-+\d]).*")
 _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}-\d+")
 _UNIT = re.compile(r"(?i)[munpμ]?s|[mkg]?(hz|rad/s)")
+# Two ditto marks side by side come out as a quoted delimiter.
+_DITTO_MARKS = frozenset("\"'“”„″〃,;|")
 _REMARKS = ("note", "comment", "remark", "description", "label", "name")
 _COUNTERS = ("", "index", "row", "step", "no", "no.", "id", "n", "j", "k", "i")
 
@@ -28,15 +30,28 @@ class Table(NamedTuple):
     columns: list[Column]
     lines: list[Line]
     delimiter: str = ""
-    #: The title lines and comments.
+    #: The title lines and comments, and a sheet's name.
     remarks: tuple[str, ...] = ()
+
+    def texts(self, index: int) -> list[str]:
+        """The cells of a column whose values are used."""
+        cells = [line.cells[index] for line in self.lines]
+        if not _DITTO_MARKS.isdisjoint(cells):
+            line = next(line for line in self.lines if line.cells[index] in _DITTO_MARKS)
+            raise InputError(
+                f"line {line.number} has {line.cells[index]!r} under "
+                f"{self.columns[index].title!r}; write out what a ditto mark stands for"
+            )
+        return cells
 
     def numbers(self, index: int) -> list[str]:
         """A column's cells with decimal points and ASCII signs."""
-        cells = [line.cells[index] for line in self.lines]
+        cells = self.texts(index)
         mark = _decimal_mark(cells, self.delimiter)
         self._check_points_are_decimal([cell for cell in cells if "." in cell])
-        return [cell.replace(mark, ".").replace("−", "-") for cell in cells]
+        if mark != ".":
+            cells = [cell.replace(mark, ".") for cell in cells]
+        return [cell.replace("−", "-") for cell in cells]
 
     def _check_points_are_decimal(self, pointed: list[str]) -> None:
         """Beside a column with decimal commas, 1.000 is as likely a thousand."""
@@ -102,9 +117,9 @@ def check_not_date(text: str) -> None:
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
-    by_mark = {mark: [text for text in cells if mark in text] for mark in ".,"}
-    if not by_mark[","]:
+    if "," not in "".join(cells):
         return "."
+    by_mark = {mark: [text for text in cells if mark in text] for mark in ".,"}
     if by_mark["."]:
         raise InputError(
             f"has both {by_mark['.'][0]!r} and {by_mark[','][0]!r} in one column; "

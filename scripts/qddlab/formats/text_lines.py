@@ -58,14 +58,15 @@ def split_lines(text: str, delimiter: str) -> Iterator[Line]:
     >>> [line.cells for line in split_lines('1,"a\\nb"\\n2,"c\\n3,d', ",")]
     [['1', 'a\\nb'], ['2', '"c'], ['3', 'd']]
     """
-    start, number = 0, 1
-    while start < len(text):
-        end = len(text) if (line_end := text.find("\n", start)) < 0 else line_end
+    start, number, size = 0, 1, len(text)
+    while start < size:
+        if (end := text.find("\n", start)) < 0:
+            end = size
         line = text[start:end]
         if delimiter == " ":
             yield Line(number, _SPACED_CELL.findall(re.sub(r"^\s*#\s+", "#", line)))
         elif '"' not in line:
-            yield Line(number, _trimmed(line.split(delimiter)))
+            yield Line(number, _trimmed(line.split(delimiter), line))
         else:
             cells, record_end = _quoted_record(text, start, delimiter)
             last, doubt = number + text.count("\n", start, record_end), ""
@@ -74,14 +75,18 @@ def split_lines(text: str, delimiter: str) -> Iterator[Line]:
                 cells, last = _quoted_record(line, 0, delimiter)[0], number
             else:
                 end = record_end
-            yield Line(number, _trimmed(cells), doubt, text.count(delimiter, start, end) + 1)
+            if cells == [delimiter]:  # A row of two ditto marks.
+                cells = ['"', '"']
+            record = text[start:end]
+            yield Line(number, _trimmed(cells, record), doubt, record.count(delimiter) + 1)
             number = last
         start, number = end + 1, number + 1
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    trimmed = [cell.strip() for cell in cells]
-    return [_KEPT_AS_TEXT.sub(r"\1", c) if c.startswith(("'", "=")) else c for c in trimmed]
+def _trimmed(cells: list[str], record: str) -> list[str]:
+    if "'" in record or "=" in record:
+        return [_KEPT_AS_TEXT.sub(r"\1", cell.strip()) for cell in cells]
+    return [*map(str.strip, cells)]
 
 
 def _is_comment(line: str) -> bool:
@@ -118,6 +123,9 @@ def _may_hide_rows(record: str, cells: list[str], delimiter: str) -> bool:
         if not later:
             continue
         if first[1:] and (number_places(first[1:]) or _is_comment(later[-1][0])):
+            return True
+        # Two ditto marks, each alone in the first cell of its row.
+        if not index and first[1:] and not (first[0] + "".join(later[-1])).strip():
             return True
         # What stands just before the closing quote belongs to the note on either reading.
         hidden = set().union(*map(number_places, [*later[:-1], later[-1][:-1]]))

@@ -3,13 +3,15 @@
 import warnings
 import zipfile
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 from xml.etree import ElementTree
 
 from qddlab import limits
 from qddlab.errors import InputError
 from qddlab.files import StrPath
+from qddlab.formats.number_format import with_shown_unit
 from qddlab.formats.text_lines import Line, plain_text
 
 _LARGEST_WORKBOOK_BYTES = 4 * limits.TEXT_BYTES
@@ -29,6 +31,7 @@ class Sheet(NamedTuple):
     #: The formulas with no stored result, by line and column. In `lines` they stand as text.
     uncomputed: dict[tuple[int, int], str]
     merges: list[Merge]
+    comments: list[str]
 
     def check(self, rows: Collection[int], columns: Collection[int], header: int) -> None:
         """Refuse a doubtful cell in these rows and columns, or between the rows."""
@@ -93,16 +96,35 @@ def _sheets(file: IO[bytes]) -> dict[str, Sheet]:
         # The size that a file states may be wrong, and would cut rows off.
         sheet.reset_dimensions()
         lines = [
-            Line(number, [uncomputed.get((number, k)) or _text(v) for k, v in enumerate(values)])
-            for number, values in enumerate(sheet.values, start=1)
-            if values
+            Line(number, [uncomputed.get((number, k)) or _text(c) for k, c in enumerate(cells)])
+            for number, cells in enumerate(sheet.rows, start=1)
+            if cells
         ]
-        sheets[entry.name] = Sheet(lines, uncomputed, merges)
+        sheets[entry.name] = Sheet(lines, uncomputed, merges, _comments(archive, link.target))
     return sheets
 
 
-def _text(value: object) -> str:
-    return "" if value is None else plain_text(str(value)).strip()
+def _text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    text = str(cell.value)
+    if cell.data_type == "n" and cell.has_style:
+        with suppress(IndexError):  # A style that the file never defines shows nothing.
+            text = with_shown_unit(text, cell.number_format)
+    return plain_text(text).strip()
+
+
+def _comments(archive: zipfile.ZipFile, sheet_part: str) -> list[str]:
+    """Read from their own parts, since openpyxl's streaming reader passes them over."""
+    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+
+    parts, links = archive.namelist(), get_rels_path(sheet_part)
+    return [
+        plain_text("".join(element.itertext()))
+        for link in (get_dependents(archive, links) if links in parts else ())
+        if link.Type.endswith(("/comments", "/threadedComment")) and link.target in parts
+        for element in ElementTree.fromstring(archive.read(link.target)).findall(".//{*}text")
+    ]
 
 
 def _doubtful_cells(

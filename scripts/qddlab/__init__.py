@@ -15,7 +15,7 @@ from qddlab.exact.terms import error_terms
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.decay import coherence_time, decay_curve
-from qddlab.noise.filters import filter_function
+from qddlab.noise.filter_function import filter_function
 from qddlab.noise.spectrum import Noise, Spectrum
 from qddlab.sequences.combining import composite, concatenate
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8

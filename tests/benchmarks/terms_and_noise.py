@@ -13,7 +13,7 @@ from functools import partial
 
 import qddlab
 from peer_filter import peer_log10_infidelity
-from qddlab.noise import dephasing
+from qddlab.noise.dephasing import gaussian_phase as dephasing
 from qddlab.sequences import catalogue
 
 # The 1/f noise reaches a few times past the pulse rate.

@@ -21,7 +21,7 @@ from qddlab.designing.layout import Layout
 from qddlab.designing.noise_model import NoiseModel
 from qddlab.designing.search import Search
 from qddlab.models.blocks import blocks
-from qddlab.noise.recording import Recording
+from qddlab.noise.bloch.recorded_histories import Recording
 from qddlab.primitives.pulses import rotation_of
 
 BATHS = [small_bath(seed, beta=0.1) for seed in range(6)]

@@ -12,7 +12,7 @@ import qddlab
 from helpers import DATA, stored_noise
 from literal import PAULI
 from qddlab import Noise, PulseModel, Spectrum
-from qddlab.noise.averaging import averaged_infidelity
+from qddlab.noise.bloch.monte_carlo import averaged_infidelity
 
 VALUES = pd.read_csv(DATA / "noise_values.csv").query("flip_error > 0")
 

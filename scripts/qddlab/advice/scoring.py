@@ -11,11 +11,11 @@ from qddlab.advice import screening
 from qddlab.advice.question import Question
 from qddlab.engine.curves import distance, one_thread
 from qddlab.models.pulse_model import PulseModel
+from qddlab.noise.bloch.recorded_histories import Recording
+from qddlab.noise.bloch.run import Steps
 from qddlab.noise.decay import infidelity
-from qddlab.noise.dephasing import is_exact
-from qddlab.noise.recording import Recording
+from qddlab.noise.dephasing.gaussian_phase import is_exact
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Steps
 from qddlab.sequences.sequence import Sequence
 
 # For a first look and a close one: histories of the noise, and how far off those may be, in log10.

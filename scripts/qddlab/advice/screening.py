@@ -15,7 +15,7 @@ from qddlab.models import timeline
 from qddlab.models.bath import Bath
 from qddlab.models.blocks import Block, blocks
 from qddlab.models.pulse_model import Pulse, PulseModel
-from qddlab.noise import steps
+from qddlab.noise.bloch import run as steps
 from qddlab.primitives import pauli
 from qddlab.primitives.pulses import net_unitary, rotation_of
 from qddlab.sequences.sequence import Sequence

@@ -11,7 +11,8 @@ from qddlab.cli import noise_options, options, output
 from qddlab.cli.sequences import NOTATION
 from qddlab.errors import InputError, whole_number
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise import decay, filters
+from qddlab.noise import decay
+from qddlab.noise import filter_function as filters
 from qddlab.noise.spectrum import Noise
 from qddlab.sequences.notation import by_name
 from qddlab.sequences.sequence import Sequence

@@ -6,9 +6,9 @@ import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise import steps
-from qddlab.noise.recording import Recording
-from qddlab.noise.steps import Spinor
+from qddlab.noise.bloch import run as steps
+from qddlab.noise.bloch.recorded_histories import Recording
+from qddlab.noise.bloch.run import Spinor
 from qddlab.primitives.pulses import tilted_axes
 
 # The change of a rotation vector from which a derivative is taken.

@@ -20,7 +20,7 @@ from qddlab.engine.curves import one_thread
 from qddlab.errors import InputError
 from qddlab.models.bath import Bath
 from qddlab.models.blocks import blocks
-from qddlab.noise.recording import Recording
+from qddlab.noise.bloch.recorded_histories import Recording
 
 # Raise this when a change makes the starts that a cache holds no longer worth keeping.
 SEARCH_VERSION = 1

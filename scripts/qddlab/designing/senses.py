@@ -17,8 +17,8 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.engine.curves import distance
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise import steps
-from qddlab.noise.steps import Spinor
+from qddlab.noise.bloch import run as steps
+from qddlab.noise.bloch.run import Spinor
 from qddlab.primitives.pulses import rotation_of
 from qddlab.progress import progress_bar
 from qddlab.sequences.families import qdd

@@ -11,8 +11,8 @@ from qddlab import limits, units
 from qddlab.errors import InputError, note, real_number, require, whole_number
 from qddlab.models import timeline
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.averaging import Estimate, averaged_infidelity
-from qddlab.noise.dephasing import exact_log10_infidelity, is_exact
+from qddlab.noise.bloch.monte_carlo import Estimate, averaged_infidelity
+from qddlab.noise.dephasing.gaussian_phase import exact_log10_infidelity, is_exact
 from qddlab.noise.spectrum import Noise
 from qddlab.progress import progress_bar
 from qddlab.sequences.sequence import Sequence

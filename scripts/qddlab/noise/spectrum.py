@@ -11,8 +11,8 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError, real_number, require
 from qddlab.files import StrPath
 from qddlab.formats.spectrum_file import read_spectrum
-from qddlab.noise.lorentzian import lorentzian_variance
-from qddlab.noise.parts import Bands, Lorentzian, Part, Static, White
+from qddlab.noise.dephasing.lorentzian_variance import lorentzian_variance
+from qddlab.noise.spectrum_parts import Bands, Lorentzian, Part, Static, White
 
 _LARGEST = 1e60
 _STEEPEST = 20

@@ -13,7 +13,7 @@ from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
 from qddlab.models.timeline import SLACK
 from qddlab.noise import decay, notation
-from qddlab.noise.dephasing import is_exact
+from qddlab.noise.dephasing.gaussian_phase import is_exact
 from qddlab.noise.spectrum import Noise as NoiseModel
 from qddlab.pipeline.cache.computations import Computation
 from qddlab.pipeline.cache.fingerprint import engine_fingerprint

@@ -13,10 +13,10 @@ from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise import realisations
-from qddlab.noise.parts import Static
+from qddlab.noise.bloch import histories as realisations
+from qddlab.noise.bloch.run import Steps, infidelities, net_rotation
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Steps, infidelities, net_rotation
+from qddlab.noise.spectrum_parts import Static
 from qddlab.sequences.sequence import Sequence
 
 BATCH = 64

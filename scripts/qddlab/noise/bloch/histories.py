@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
-from qddlab.noise.parts import Bands, Lorentzian, Part, Static, White
 from qddlab.noise.spectrum import Noise
+from qddlab.noise.spectrum_parts import Bands, Lorentzian, Part, Static, White
 
 # Slow noise does its harm in rare strong runs, so its mean is drawn this much wider, and weighted.
 # The more axes have noise, the more the weights cost.

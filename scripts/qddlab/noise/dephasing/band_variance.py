@@ -15,8 +15,8 @@ import numpy as np
 from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
-from qddlab.noise.parts import Bands
-from qddlab.noise.switching import Switching
+from qddlab.noise.dephasing.switching_function import Switching
+from qddlab.noise.spectrum_parts import Bands
 
 # What each of the three approximations may cost: rounding, the series, and the averaged tail.
 _LOG_TOLERANCE = math.log(4e-7)

@@ -8,9 +8,9 @@ import numpy as np
 from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
-from qddlab.noise import realisations
+from qddlab.noise.bloch import histories as realisations
+from qddlab.noise.bloch.run import Steps, infidelities, net_rotation
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.steps import Steps, infidelities, net_rotation
 
 _STEPS_PER_PULSE, _FEWEST_STEPS = 4, 256
 _DRAWN_TOGETHER = 16

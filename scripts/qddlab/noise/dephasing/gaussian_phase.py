@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.lorentzian import lorentzian_variance
-from qddlab.noise.parts import Bands, Lorentzian, Part, Static, White
-from qddlab.noise.quadrature import log_band_variance
+from qddlab.noise.dephasing.band_variance import log_band_variance
+from qddlab.noise.dephasing.lorentzian_variance import lorentzian_variance
+from qddlab.noise.dephasing.switching_function import Switching, keeps_axis
 from qddlab.noise.spectrum import Noise
-from qddlab.noise.switching import Switching, keeps_axis
+from qddlab.noise.spectrum_parts import Bands, Lorentzian, Part, Static, White
 from qddlab.sequences.sequence import Sequence
 
 # Sequences other than UDD's seldom cancel more orders than this.

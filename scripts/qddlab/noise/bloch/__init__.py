@@ -1,0 +1,1 @@
+"""The general methods: following the Bloch vector through every gap and pulse."""

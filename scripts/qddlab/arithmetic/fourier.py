@@ -1,0 +1,48 @@
+"""Sums of many waves at many points, neither of them evenly spaced."""
+
+import math
+from typing import Any
+
+import finufft
+import numpy as np
+
+from qddlab.arithmetic.limbs import Complexes, Floats
+
+# The transform cannot be asked for less than this, nor than this for each radian of phase.
+_BEST_TOLERANCE, _TOLERANCE_PER_RADIAN = 1e-14, 4e-16
+# Its worst error is about this many times its tolerance.
+_ERROR_PER_TOLERANCE = 16
+_BLOCK_ENTRIES = 2**19
+
+
+def step_transforms(lengths: Floats, middles: Floats, omega: Floats) -> Complexes:
+    """∫ exp(iωt) dt over each step, with a row for each ω."""
+    sizes, kinds = np.unique(lengths, return_inverse=True)
+    areas = (sizes * np.sinc(np.outer(omega, sizes / math.tau)))[:, kinds]
+    return areas * np.exp(1j * np.outer(omega, middles))
+
+
+def transform_of_steps(lengths: Floats, middles: Floats, heights: Any, omega: Floats) -> Complexes:
+    """∫ y exp(iωt) dt at each ω, term by term, for a y that has one height in each step."""
+    blocks = np.array_split(omega, 1 + len(omega) * len(lengths) // _BLOCK_ENTRIES)
+    return np.concatenate([step_transforms(lengths, middles, own) @ heights for own in blocks])
+
+
+def wave_sums(
+    rates: Floats, amplitudes: np.ndarray, points: Floats, tolerance: float = _BEST_TOLERANCE
+) -> tuple[Complexes, float]:
+    """Σ_j amplitudes[…, j] exp(i rates[j] x) at each x of `points`, by a non-uniform FFT.
+
+    The second result is the error, as a share of the amplitudes' norm. Time and memory grow as the
+    lengths of the arguments, plus the range of the rates times that of the points.
+    """
+    phase = float(np.abs(rates).max() * np.abs(points).max())
+    tolerance = max(tolerance, _TOLERANCE_PER_RADIAN * phase)
+    sums = finufft.nufft1d3(
+        np.ascontiguousarray(rates),
+        np.ascontiguousarray(amplitudes, complex),
+        np.ascontiguousarray(points),
+        eps=tolerance,
+        nthreads=1,
+    )
+    return sums, _ERROR_PER_TOLERANCE * tolerance

@@ -25,6 +25,7 @@ pulses:  # all zero: the paper's ideal pulses. A plain time is in the unit of 1/
   tilt: 0  # radians by which every axis is off: X towards Y, Y towards Z, Z towards X
   flip_noise: 0  # standard deviation of a further ε, drawn for each pulse from the seed
   tilt_noise: 0  # the same for the tilt
+  flip_drift: 0  # standard deviation of a further flip error, drawn once for each run
   width: 0  # duration of a pulse; intervals run from centre to centre
   clock: 0  # pulse times are rounded to a multiple of this
   detuning: 0  # δ: δσz/2 acts at all times, pulses included; in the unit of J
@@ -82,6 +83,8 @@ noise:  # `snakemake noise`: decay under classical noise b, where H = b σ/2
   z: null  # dephasing: a spectrum file, or as in lorentzian(100kHz, 1ms) + static(5kHz)
   x: null  # the same along x
   y: null  # and along y
+  T1: null  # the relaxation time, as in 100us; it is taken out of the times in coherence(T2*, T2)
+  state: along  # whose T2 is given: along or across the pulses, x, y, z, or a phase such as 45deg
   sequences: [free, cpmg, xy8]  # as compare.sequences
   cycles: [1, 2, 4, 8, 16]  # each sequence is repeated this many times within the storage time
   durations: {min: 1us, max: 10ms, points: 13}  # storage times, in equal ratios; or a list

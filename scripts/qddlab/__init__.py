@@ -14,8 +14,9 @@ from qddlab.exact.orders import exact_orders
 from qddlab.exact.terms import error_terms
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.decay import coherence_time, decay_curve
+from qddlab.noise.decay import decay_curve
 from qddlab.noise.filter_function import filter_function
+from qddlab.noise.lifetime.t2 import coherence_time
 from qddlab.noise.spectrum import Noise, Spectrum
 from qddlab.sequences.combining import composite, concatenate
 from qddlab.sequences.families import cdd, cpmg, cudd, free, hahn, nudd, qdd, udd, xy4, xy8

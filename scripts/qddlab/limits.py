@@ -24,5 +24,6 @@ DESIGN_NOISE_PULSES = 2000  # in a design against classical noise
 JOBS = 500_000
 CURVE_ROWS = 50_000_000
 QUADRATURE_NODES = 10**8  # for one exact infidelity
-WAVE_STEPS = 10**8  # time steps times waves, in one history of a power law or a measured spectrum
+NOISE_STEPS = 1_000_000  # in one sampled history of the noise; and the range of ωT in it
+SAMPLED_PULSES = 20_000  # of a candidate, in a recommendation that needs sampling
 TEXT_BYTES = 64 * 2**20

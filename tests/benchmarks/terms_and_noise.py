@@ -13,7 +13,7 @@ from functools import partial
 
 import qddlab
 from peer_filter import peer_log10_infidelity
-from qddlab.noise.dephasing import gaussian_phase as dephasing
+from qddlab.noise.dephasing.gaussian_phase import switching_of
 from qddlab.sequences import catalogue
 
 # The 1/f noise reaches a few times past the pulse rate.
@@ -43,7 +43,7 @@ def terms():
 
 
 def ours(sequence, noise, duration):
-    dephasing._switching.cache_clear()
+    switching_of.cache_clear()
     return qddlab.decay_curve(sequence, noise, [duration]).log10_infidelity[0]
 
 

@@ -125,7 +125,9 @@ def test_dominant_dephasing_favours_unequal_orders(run):
     durations = (
         [parse_sequence(name).duration for name in table.sequence] * table.cycles * table.tau
     )
-    assert table.tau.min() >= 20e-9 * (1 - 1e-12) and durations.to_numpy() == pytest.approx(1e-6)
+    assert table.spacing.min() >= 20e-9 * (1 - 1e-12) and durations.to_numpy() == pytest.approx(
+        1e-6
+    )
 
     assert pd.read_csv("best.csv").interval.sum() == pytest.approx(1e-6)
     J, winner = math.tau * 1e6, qddlab.Sequence.load("best.csv")
@@ -190,8 +192,10 @@ def test_units():
         (["decay", "hahn", "--noise", "static:1000"], "2π"),
         (["decay", "hahn", "--noise", "white:5"], "needs a number and a unit"),
         (["decay", "hahn", "--noise", "lorentz:1kHz,1ms"], "did you mean 'lorentzian'"),
+        (["decay", "hahn", "--noise", "coherence:1us,3us", "--T1", "1us"], "at most 2 T1"),
+        (["decay", "nudd(1ZI,1XI)", "--T1", "1us"], "classical noise takes only one"),
         (["decay", "hahn", "--T2-star", "1us"], "give --T2-star and --T2-echo"),
-        (["decay", "hahn", "--T2-star", "2us", "--T2-echo", "1us"], "give a T2 above T2*"),
+        (["decay", "hahn", "--T2-star", "2us", "--T2-echo", "1us"], "give a T2 from T2* up"),
         (
             ["decay", "xy8", "--noise", "static:1Hz", "--width", "1us", "--durations", "1us"],
             "from 8e-06",
@@ -235,7 +239,20 @@ def test_decay(run, tmp_path):
     assert "Lorentzian, rms 1e+06 rad/s (159.2 kHz), correlation time 100 us" in text
     assert "100 ns 4.17e-7" in " ".join(text.split()) and (tmp_path / "f.png").exists()
     text = run("decay", "free", "hahn", "--T2-star", "2us", "--T2-echo", "30us")
-    assert text.split()[-4:] == ["2", "us", "30", "us"] and "assumes Gaussian" in text
+    assert text.split()[-6:] == ["free", "2", "us", "hahn(X)", "30", "us"]
+    assert "Gaussian dephasing with a single correlation time, and no relaxation" in text
+    measured = ["--T2-star", "40us", "--T2-echo", "120us", "--T1", "100us", "--durations", "20us"]
+    run("decay", "hahn", *measured, "--state", "Z", "--flip-drift", "1%", "-o", "decay.csv")
+    table = pd.read_csv("decay.csv")
+    assert list(table.columns[:5]) == [
+        "sequence",
+        "duration",
+        "log10_infidelity",
+        "relative_se",
+        "T2",
+    ]
+    assert table.T2[0] == pytest.approx(1e-4, rel=1e-3)
+    assert table.coherence_z[0] == pytest.approx(0.8187, rel=1e-3)
 
 
 def test_recommend_under_noise_agrees_with_decay(run):
@@ -243,7 +260,7 @@ def test_recommend_under_noise_agrees_with_decay(run):
     real = ["--noise", "lorentzian(50kHz, 1ms)", "--flip-error", "2%", "--width", "50ns"]
     first = run("recommend", *question, *real, "--top", "1", "--cores", "1").splitlines()[3].split()
     shown = run("decay", f"{first[1]}*{first[2]}", *real, "--durations", "9us")
-    assert " ".join(first[-3:]) in shown and first[1] != "free"
+    assert f"9 us {first[6]}" in " ".join(shown.split()) and first[1] != "free"
 
 
 def test_design(run, tmp_path):

@@ -31,8 +31,10 @@ REAL = PulseModel(flip_error=0.02, tilt=0.03, width=0.004, detuning=0.2)
 
 def assert_keeps_to(sequence, tau, shortest, storage, budget, pulses, composite=False):
     waits = [length.rational * tau for length, _ in sequence.flat()]
+    is_pulse = [bool(pulse) for _, pulse in sequence.flat()]
+    between = np.diff(np.cumsum(waits)[is_pulse])
     assert float(sum(waits)) == pytest.approx(storage, rel=1e-13)
-    assert min(wait for wait in waits if wait or not composite) >= shortest * (1 - 1e-12)
+    assert min(wait for wait in between if wait or not composite) >= shortest * (1 - 1e-12)
     assert sequence.pulse_count <= budget
     net = reduce(np.matmul, [rotation_of(pulse).unitary() for _, pulse in sequence.flat() if pulse])
     assert abs(net[0, 1]) + abs(net[0, 0] - net[1, 1]) < 1e-11
@@ -70,7 +72,7 @@ def test_the_training_models_follow_the_full_ones_and_their_own_derivatives(kind
     if kind == "bath":
         model = BathModel([bath], [REAL], 1)
     else:
-        model = NoiseModel(Recording(noise, 1, 50, 4000, random), [REAL], 1)
+        model = NoiseModel(Recording(noise, 0, 1, 50, 4000, random), [REAL], 1)
     layout = starts.ready(Layout.of(qddlab.xy8(), repeats), question, random)
     full = score_with(question, layout.as_sequence(question, "start")[0], REAL).value
     value = Trainer(question, model).value(layout)
@@ -133,7 +135,7 @@ def test_where_nothing_can_win_the_named_sequence_is_returned():
     assert (
         not result.is_new and "does not beat" in result.verdict and result.sequence.name == "free"
     )
-    assert "No design was found" in qddlab.design(BATHS[0], 0.7, 1, **QUICK).verdict
+    assert "No design was found" in qddlab.design(BATHS[0], 0.95, 1, **QUICK).verdict
 
 
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch):

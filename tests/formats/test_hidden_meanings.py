@@ -127,7 +127,7 @@ def test_two_sided_beside_the_cells_is_refused(tmp_path, place):
 
 def test_the_call_that_made_a_spectrum_counts_as_a_remark(tmp_path):
     text = "# scipy.signal.welch(x, fs, return_onesided={})\nf (Hz),psd (Hz^2/Hz)" + ROWS
-    assert "one-sided" in read_spectrum(written(tmp_path, text.format(True)))[2]
+    assert "one-sided" in read_spectrum(written(tmp_path, text.format(True))).understood
     with pytest.raises(InputError, match="onesided=False"):
         read_spectrum(written(tmp_path, text.format(False)))
 

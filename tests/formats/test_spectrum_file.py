@@ -113,11 +113,11 @@ def test_a_file_a_formula_and_a_dense_noisy_table_agree(tmp_path):
     formula = qddlab.Spectrum.power_law("4e5 Hz^2/Hz", 1, "1kHz", "100kHz")
     assert value(load(tmp_path, CLEAN)) == pytest.approx(value(formula), abs=1e-8)
 
-    hertz = np.linspace(1e3, 1e5, 3000)
+    hertz = np.geomspace(1e4, 1e5, 3000)
     psd = 1e-6 * np.random.default_rng(0).exponential(size=len(hertz)) ** 3
     rows = "".join(f"{f},{level}\n" for f, level in zip(hertz, psd, strict=True))
     jagged = load(tmp_path, HEADER + rows)
-    omega = math.tau * np.linspace(1e3, 1e5, 2999 * 400 + 1)
+    omega = math.tau * np.geomspace(1e4, 1e5, 2999 * 400 + 1)
     passed = qddlab.filter_function(qddlab.udd(5), 1e-4, omega)
     first_order = np.trapezoid(jagged(omega) * passed, omega) / 4 / math.pi
     assert value(jagged) == pytest.approx(math.log10(first_order), abs=2e-5)

@@ -135,32 +135,10 @@ def test_the_filter_function_integrates_to_the_infidelity():
     assert_digits(math.log10(overlap / 4 / math.pi), exact(qddlab.kdd(), spectrum, 1), 1e-6)
 
 
-def test_t2_of_cpmg_grows_as_the_two_thirds_power():
-    noise = Noise(z=Spectrum.lorentzian(1e6, 1.0))
-    for count in (1, 8, 64, 1000):
-        law = (12 * count**2 / 1e12) ** (1 / 3)
-        assert qddlab.coherence_time(qddlab.cpmg(count), noise) == pytest.approx(law, rel=1e-3)
-
-
 def test_udd_wins_under_a_sharp_cut_off_and_cpmg_under_a_soft_one():
     sharp, soft = Spectrum.power_law(1, 0, 0, 8), Spectrum.lorentzian(1, 1)
     assert exact(qddlab.udd(10), sharp, 1) < exact(qddlab.cpmg(10), sharp, 1) - 4
     assert exact(qddlab.udd(10), soft, 1) > exact(qddlab.cpmg(10), soft, 1)
-
-
-@pytest.mark.parametrize("ratio", [1.01, 15, 1e6])
-def test_two_measured_times_come_back(ratio):
-    noise = Noise(z=Spectrum.from_coherence_times("2us", 2e-6 * ratio))
-    times = [qddlab.coherence_time(sequence, noise) for sequence in (qddlab.free(), qddlab.hahn())]
-    assert times == pytest.approx([2e-6, 2e-6 * ratio], rel=1e-7)
-
-
-def test_a_t2_that_never_comes_or_is_already_past():
-    static = Noise(z=Spectrum.static(1e6))
-    assert qddlab.coherence_time(qddlab.hahn(), static) == math.inf
-    assert math.isnan(
-        qddlab.coherence_time(qddlab.cpmg(), static, qddlab.PulseModel(flip_error=0.4))
-    )
 
 
 def test_points_of_a_spectrum_that_lie_one_panel_apart_change_nothing(tmp_path):
@@ -173,3 +151,45 @@ def test_points_of_a_spectrum_that_lie_one_panel_apart_change_nothing(tmp_path):
         return qddlab.decay_curve(qddlab.udd(100), noise, [1.0]).log10_infidelity[0]
 
     assert infidelity(range(3, 2004, 20)) == pytest.approx(infidelity([3, 2003]), abs=1e-6)
+
+
+def test_a_long_list_has_the_value_of_the_repeated_cycle():
+    rows = [(1, "X"), *[(2, "X")] * 2999, (1, "")]
+    spectrum = Spectrum.power_law(1e8, 1, 1e2, 1e7) + Spectrum.line(1e4, 3.1e6, 2e4)
+    listed = exact(qddlab.Sequence.from_intervals(rows), spectrum, 3e-3)
+    assert_digits(listed, exact(qddlab.cpmg(3000), spectrum, 3e-3), 1e-6)
+
+
+@pytest.mark.parametrize(("centre", "width"), [(20, 0.5), (20, 0), (1, 2), (0, 3)])
+def test_a_line_has_its_correlation(centre, width):
+    lags = np.linspace(0, 1, 200_001)
+    # The overlap of a Hahn echo's sign with itself, at each lag.
+    overlap = np.where(lags < 0.5, 1 - 3 * lags, lags - 1)
+    correlation = 4 * np.cos(centre * lags) * np.exp(-((width * lags) ** 2) / 2)
+    expected = log10_of_variance(2 * np.trapezoid(overlap * correlation, lags))
+    assert_digits(exact(qddlab.hahn(), Spectrum.line(2, centre, width), 1), expected, 2e-6)
+
+
+@pytest.mark.parametrize("window", ["hann", "boxcar"])
+def test_the_bins_of_an_fft_keep_their_power(window):
+    path = DATA / f"spectra/mains_{window}.csv"
+    spectrum = Spectrum.load(path)
+    assert 10 ** exact(qddlab.hahn(), spectrum, 5e-3) == pytest.approx(1.356e-2, rel=2e-3)
+    power = pd.read_csv(path).iloc[:, 1].sum() * math.tau**2
+    assert spectrum.parts[0].rms ** 2 == pytest.approx(power)
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "are_bins"),
+    [
+        (np.arange(50) * 24.4140625, True),
+        (np.delete(np.arange(1.0, 50), 7), True),
+        (np.linspace(1, 1e4, 50), False),
+        (np.geomspace(1, 2, 50), False),
+        ([1, 2, 3], False),
+    ],
+)
+def test_which_files_are_ffts(frequencies, are_bins, tmp_path):
+    path = tmp_path / "psd.csv"
+    path.write_text("f (Hz),psd (Hz^2/Hz)\n" + "".join(f"{f:.5g},1\n" for f in frequencies))
+    assert ("FFT bins" in str(Spectrum.load(path))) == are_bins

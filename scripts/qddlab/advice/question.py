@@ -73,13 +73,22 @@ class Question:
     @property
     def measure(self) -> str:
         """The column by which sequences are ranked."""
-        return "log10_infidelity" if self.noise else "log10_D"
+        return f"log10_infidelity{self._ranked_part}" if self.noise else "log10_D"
+
+    @property
+    def error_column(self) -> str:
+        """The relative error of `measure`. Under a bath there is none."""
+        return f"relative_se{self._ranked_part}"
+
+    @property
+    def _ranked_part(self) -> str:
+        return "_without_T1" if self.noise and self.noise.T1 else ""
 
     @property
     def most_pulses(self) -> int:
         """The most instants at which pulses fit."""
         spacing = max(self.shortest_interval, self.pulses.width)
-        return min(self.pulse_budget, int(self.storage_time / spacing * SLACK))
+        return min(self.pulse_budget, 1 + int(self.storage_time / spacing * SLACK))
 
     @property
     def pulse_models(self) -> list[PulseModel]:

@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from qddlab.advice.candidates import counts, cycles
+from qddlab import limits
+from qddlab.advice.candidates import cycles
+from qddlab.advice.cycle_counts import counts, fitting_cycles, pulse_limit
 from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
 from qddlab.advice.scoring import Score, close_look, first_look, rough_margin, score
-from qddlab.errors import whole_number
+from qddlab.advice.table import ranked, row_of
+from qddlab.errors import InputError, note, whole_number
 from qddlab.models.pulse_model import PulseModel
+from qddlab.noise.coverage import note_if_uncovered
+from qddlab.noise.dephasing.gaussian_phase import exact_axis
 from qddlab.progress import progress_bar
+from qddlab.sequences.families import xy4
 from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.sequence import Sequence
 from qddlab.workers import Workers, workers_for
@@ -23,12 +29,18 @@ from qddlab.workers import Workers, workers_for
 DEFAULT_TOP = 10
 # Contenders are looked at this many at a time, whatever the cores, so that those change no result.
 _ROUND = 24
+_SPARE_FINALISTS = 6
+# Noise that a file does not cover matters if it would add this share to the winner's score.
+_NOTICEABLE_SHARE = 0.25
+_NAMED = 5
 
 
 class Candidate(NamedTuple):
     rough: float
     cycle: Sequence
     repeats: int
+    #: Why a count could not be looked at. If none could, `repeats` is 0.
+    refusal: str = ""
 
     @property
     def sequence(self) -> Sequence:
@@ -57,13 +69,16 @@ def recommend(
     `composite` admits Knill and BB1 pulses, whose parts run back to back.
     `z_pulses` admits pulses about z, if the hardware drives them: a virtual Z does not count.
     `top=None` ranks every candidate, which takes longer. A row's sequence is
-    `parse_sequence(row.sequence).repeated(row.cycles)`, and `tau` is its shortest interval.
+    `parse_sequence(row.sequence).repeated(row.cycles)`, `tau` is its shortest interval, and
+    `spacing` the shortest time between two pulses' centres. `tied_with` is the rank of an earlier
+    row from which its score cannot be told. With a T1, rows are ranked by their infidelity without
+    it, and `log10_T1_floor` is what relaxation alone leaves.
 
     >>> import qddlab
     >>> noise = qddlab.Noise(z=qddlab.Spectrum.power_law(1e9, 0, "1Hz", "1MHz"))
     >>> recommend(noise, "50ns", "1us", top=1)[["rank", "pulses", "log10_infidelity"]].round(1)
        rank  pulses  log10_infidelity
-    0     1      12              -1.9
+    0     1      10              -8.0
     1  <NA>       0              -0.3
     """
     question = Question.of(
@@ -89,21 +104,32 @@ def answer(question: Question, top: int | None, cores: int, progress: bool = Tru
 
 def ranking(question: Question, top: int | None, workers: Workers, progress: bool) -> pd.DataFrame:
     every = cycles(question)
+    _note_pulse_limit(question, every)
     with progress_bar(len(every), "screening", progress) as bar:
         candidates = workers.map(
             best_count, [(question, cycle) for cycle in every], lambda _: bar.update()
         )
     free, *others = candidates
-    wanted = min(top or len(every), len(every))
-    if wanted < len(others):
-        others = _contenders(question, others, wanted, workers, progress)
+    refusals = {own.cycle.name: own.refusal for own in others if own.refusal}
+    others = [own for own in others if own.repeats]
+    if top and top < len(others):
+        others = _contenders(question, others, top, workers, progress)
     chosen = [free, *others]
     with progress_bar(len(chosen), "scoring the best", progress) as bar:
         scores = workers.map(
-            score, [(question, c.sequence) for c in chosen], lambda _: bar.update()
+            _score_or_refusal, [(question, c.sequence) for c in chosen], lambda _: bar.update()
         )
-    table = _table(question, list(zip(chosen, scores, strict=True)), wanted)
+    pairs = list(zip(chosen, scores, strict=True))
+    refusals |= {own.cycle.name: result for own, result in pairs if isinstance(result, str)}
+    rows = [
+        row_of(question, own.cycle.name, own.sequence, result, own.repeats)
+        for own, result in pairs
+        if isinstance(result, Score)
+    ]
+    _note_refusals(refusals, is_fatal=len(rows) < min(len(every), 2))
+    table = ranked(question, rows, min(top or len(rows), len(rows)))
     table.attrs["candidates"] = len(every)
+    _note_coverage(question, table.iloc[0])
     return table
 
 
@@ -123,7 +149,10 @@ def _contenders(
             seen += [own._replace(rough=value) for own, value in zip(batch, values, strict=True)]
             to_beat = sorted(seen, key=_standing)[top - 1].rough
             waiting = [own for own in waiting if own.rough <= to_beat + first_margin]
-    return [own for own in seen if own.rough <= to_beat + close_margin]
+    finalists = [own for own in seen if own.rough <= to_beat + close_margin]
+    # Under sampled noise, those that so close a look cannot tell apart are ties.
+    is_sampled = question.noise and not exact_axis(xy4(), question.noise.coloured, question.pulses)
+    return sorted(finalists, key=_standing)[: top + _SPARE_FINALISTS] if is_sampled else finalists
 
 
 def _standing(candidate: Candidate) -> float:
@@ -141,25 +170,53 @@ def typed_tau(row: pd.Series) -> Fraction:
 
 def best_count(question: Question, cycle: Sequence) -> Candidate:
     """The count of cycles that fills the storage time best, by its rough score."""
-    tried = [(first_look(question, cycle.repeated(n)), n) for n in counts(question, cycle)]
+    tried, refusal = [], ""
+    for count in counts(question, cycle):
+        try:
+            tried.append((first_look(question, cycle.repeated(count)), count))
+        except InputError as error:
+            if not (question.noise and cycle.pulse_count):
+                raise
+            refusal = str(error)
     # Of counts that differ only by rounding, the lowest.
-    rough, count = min(tried, key=lambda pair: (round(pair[0], 9), pair[1]))
-    return Candidate(rough, cycle, count)
+    rough, count = min(tried, key=lambda pair: (round(pair[0], 9), pair[1]), default=(math.inf, 0))
+    return Candidate(rough, cycle, count, refusal)
 
 
-def _table(question: Question, scored: list[tuple[Candidate, Score]], top: int) -> pd.DataFrame:
-    rows = [
-        {
-            "sequence": candidate.cycle.name,
-            "cycles": candidate.repeats,
-            "pulses": candidate.sequence.pulse_count,
-            "tau": question.storage_time / candidate.sequence.duration,
-            **own.columns,
-        }
-        for candidate, own in scored
-    ]
-    order = [question.measure, "pulses", "sequence"]
-    table = pd.DataFrame(rows).sort_values(order, ignore_index=True)
-    # Below the top, not every candidate was scored, so a rank there would be a guess.
-    table.insert(0, "rank", pd.Series(range(1, top + 1), dtype="Int64"))
-    return table[table["rank"].notna() | (table["pulses"] == 0)].reset_index(drop=True)
+def _score_or_refusal(question: Question, sequence: Sequence) -> Score | str:
+    try:
+        return score(question, sequence)
+    except InputError as error:
+        if not question.noise:
+            raise
+        return str(error)
+
+
+def _note_refusals(refusals: dict[str, str], is_fatal: bool) -> None:
+    if not refusals:
+        return
+    names, first = list(refusals), next(iter(refusals.values()))
+    if is_fatal:
+        raise InputError(first)
+    more = f" and {len(names) - _NAMED} more" if names[_NAMED:] else ""
+    note(f"some or all counts of {', '.join(names[:_NAMED])}{more} are left out: {first}")
+
+
+def _note_pulse_limit(question: Question, every: list[Sequence]) -> None:
+    fitting = {own: fitting_cycles(question, own) * own.pulse_count for own in every}
+    limited = [own for own in every if fitting[own] > pulse_limit(question, own)]
+    limit = min((pulse_limit(question, own) for own in limited), default=math.inf)
+    # A budget at the package's limit is what a user gets who gives none.
+    if limit < question.pulse_budget or limit == question.pulse_budget == limits.PULSE_BUDGET:
+        note(
+            f"up to {max(fitting.values()):,} pulses fit, but trains of over {limit:,} are left "
+            "out, being too long to rank; `qddlab decay` scores one at a time"
+        )
+
+
+def _note_coverage(question: Question, best: pd.Series) -> None:
+    if question.noise:
+        # An infidelity is half of χ.
+        noticeable = 2 * _NOTICEABLE_SHARE * 10 ** best[question.measure]
+        sequence, time = sequence_in(best), question.storage_time
+        note_if_uncovered(sequence, question.noise, time, noticeable, "its score")

@@ -7,24 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qddlab import limits
 from qddlab.advice import screening
 from qddlab.advice.question import Question
 from qddlab.engine.curves import distance, one_thread
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.bloch.recorded_histories import Recording
-from qddlab.noise.bloch.run import Steps
-from qddlab.noise.decay import infidelity
-from qddlab.noise.dephasing.gaussian_phase import is_exact
+from qddlab.noise.bloch.run import Run
+from qddlab.noise.decay import outcome
+from qddlab.noise.dephasing.gaussian_phase import exact_axis
+from qddlab.noise.outcome import DEFAULT_RELATIVE_SE, Aim
 from qddlab.noise.spectrum import Noise
+from qddlab.sequences.families import free
 from qddlab.sequences.sequence import Sequence
 
 # For a first look and a close one: histories of the noise, and how far off those may be, in log10.
-_HISTORIES, _NOISE_MARGINS, _MOST_STEPS = (32, 512), (0.2, 0.03), 2 * 10**6
+_HISTORIES, _NOISE_MARGINS, _MOST_STEPS = (32, 512), (0.2, 0.03), 10**6
 _BATH_SPREAD, _KICK_MARGIN, _DOUBLES_MARGIN = 5, 0.02, 1e-3
 # For each pulse and radian of a run, D must be this large for doubles to get three digits of it.
 _DOUBLES_REACH = 1e-12
 # Keeps the histories that screen apart from those that score.
 _SCREENING_STREAM = 2**32
+_AIM = Aim.infidelity_within(DEFAULT_RELATIVE_SE)
 
 
 class Score(NamedTuple):
@@ -45,15 +49,29 @@ def worst(scores: list[Score]) -> Score:
 
 def score_with(question: Question, sequence: Sequence, pulses: PulseModel) -> Score:
     if question.noise:
-        estimate = infidelity(sequence, question.noise, pulses, question.storage_time)
-        return Score(estimate.log10_infidelity, estimate._asdict())
+        columns = _infidelity(question, sequence, question.noise, pulses)
+        if question.noise.T1:
+            without = question.noise.keeping(lambda _: True, relaxation=False)
+            value, error = _infidelity(question, sequence, without, pulses).values()
+            columns |= {question.measure: value, question.error_column: error}
+            columns["log10_T1_floor"] = log10_t1_floor(question.noise, question.storage_time)
+        return Score(columns[question.measure], columns)
     logs = np.array([_distance(question, sequence, pulses, i) for i in range(len(question.baths))])
     mean, least, greatest = _log10_mean(logs), float(logs.min()), float(logs.max())
     return Score(mean, {"log10_D": mean, "log10_D_min": least, "log10_D_max": greatest})
 
 
+def log10_t1_floor(noise: Noise, duration: float) -> float:
+    """The infidelity that relaxation alone leaves."""
+    alone = noise.keeping(lambda _: False, relaxation=True)
+    return outcome(free(), alone, PulseModel(), duration, _AIM).columns()["log10_infidelity"]
+
+
 def first_look(question: Question, sequence: Sequence) -> float:
-    """About the value of `score`, from the first bath or from a few histories of the noise."""
+    """About the value of `score`, from the first bath or from a few histories of the noise.
+
+    It leaves out T1 and white noise, which no sequence changes.
+    """
     look = _rough_under_noise if question.noise else _rough_on
     with one_thread():
         return max(look(question, sequence, pulses, 0) for pulses in question.pulse_models)
@@ -91,13 +109,21 @@ def rough_margin(question: Question, closely: bool) -> float:
 def _rough_under_noise(
     question: Question, sequence: Sequence, pulses: PulseModel, look: int
 ) -> float:
-    noise, duration = question.noise, question.storage_time
-    assert noise, "the caller has checked"
-    if is_exact(sequence, noise, pulses):
-        return score_with(question, sequence, pulses).value
-    recording = _recording(noise, duration, question.most_pulses, pulses.seed, _HISTORIES[look])
-    mean = recording.mean_infidelity(Steps.of(sequence, pulses, duration))
+    assert question.noise, "the caller has checked"
+    noise, duration = question.noise.coloured, question.storage_time
+    if exact_axis(sequence, noise, pulses):
+        return _infidelity(question, sequence, noise, pulses)["log10_infidelity"]
+    most = min(question.most_pulses, limits.SAMPLED_PULSES)
+    recording = _recording(noise, pulses.flip_drift, duration, most, pulses.seed, _HISTORIES[look])
+    mean = recording.mean_infidelity(Run.of(sequence, pulses, duration))
     return math.log10(mean) if mean else -math.inf
+
+
+def _infidelity(
+    question: Question, sequence: Sequence, noise: Noise, pulses: PulseModel
+) -> dict[str, float]:
+    columns = outcome(sequence, noise, pulses, question.storage_time, _AIM).columns()
+    return {name: columns[name] for name in ("log10_infidelity", "relative_se")}
 
 
 def _rough_on(question: Question, sequence: Sequence, pulses: PulseModel, index: int) -> float:
@@ -122,8 +148,9 @@ def _distance(question: Question, sequence: Sequence, pulses: PulseModel, index:
 
 
 @lru_cache(maxsize=2)
-def _recording(noise: Noise, duration: float, pulses: int, seed: int, count: int) -> Recording:
+def _recording(
+    noise: Noise, flip_drift: float, duration: float, pulses: int, seed: int, count: int
+) -> Recording:
     random = np.random.default_rng([seed, _SCREENING_STREAM, count])
-    return Recording(
-        noise, duration, pulses, max(_HISTORIES[0], min(count, _MOST_STEPS // pulses)), random
-    )
+    affordable = max(_HISTORIES[0], min(count, _MOST_STEPS // pulses))
+    return Recording(noise, flip_drift, duration, pulses, affordable, random)

@@ -9,15 +9,14 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from qddlab.arithmetic.distinct import distinct
 from qddlab.arithmetic.limbs import Complexes, Floats
+from qddlab.arithmetic.pairing import Pairing
 from qddlab.models import timeline
 from qddlab.models.bath import Bath
 from qddlab.models.blocks import Block, blocks
 from qddlab.models.pulse_model import Pulse, PulseModel
-from qddlab.noise.bloch import run as steps
-from qddlab.primitives import pauli
-from qddlab.primitives.pulses import net_unitary, rotation_of
+from qddlab.primitives import pauli, spinors
+from qddlab.primitives.pulses import rotation_of
 from qddlab.sequences.sequence import Sequence
 
 _BITS = 192
@@ -38,15 +37,16 @@ def fits_in_memory(sequence: Sequence, bath: Bath, pulses: PulseModel) -> bool:
 
 def rough_distance(sequence: Sequence, bath: Bath, pulses: PulseModel, duration: float) -> float:
     """A pulse's random errors act just after it. With a width, that is off by a few per cent."""
-    systematic = replace(pulses, flip_noise=0, tilt_noise=0, seed=0)
+    systematic = replace(pulses, flip_noise=0, tilt_noise=0, flip_drift=0, seed=0)
     run = timeline.stretched(sequence, systematic, duration, _BITS)
     gaps = np.array([event / 2**_BITS * duration for event in run.events if isinstance(event, int)])
     kinds = [event.axis for event in run.events if isinstance(event, Pulse)]
     kicks = _kicks(kinds, run.order[run.order >= len(gaps)] - len(gaps), pulses) if kinds else None
-    rounds, undo = (
-        _rounds(run.order, merge=kicks is None),
-        _undoing(sequence.cycle, sequence.repeats),
-    )
+    if kicks is None:
+        pairing = Pairing(run.order, _FEWEST_TO_MERGE)
+    else:
+        pairing = Pairing(np.arange(len(run.order)), math.inf)
+    undo = sequence.net_unitary.conj().T
 
     squares = 0.0
     for part in _parts(bath, systematic):
@@ -54,27 +54,8 @@ def rough_distance(sequence: Sequence, bath: Bath, pulses: PulseModel, duration:
         if kicks is not None:
             matrices, is_pulse = matrices[run.order], run.order >= len(gaps)
             matrices[is_pulse] = _on_qubit(kicks, matrices[is_pulse])
-        for early, late, unpaired in rounds:
-            products = matrices[late] @ matrices[early]
-            matrices = np.concatenate([products, matrices[unpaired]]) if len(unpaired) else products
-        whole = matrices[0 if rounds or kicks is not None else run.order[0]]
-        squares += part.squared_distance(_on_qubit(undo, whole))
+        squares += part.squared_distance(_on_qubit(undo, pairing.product(matrices)))
     return math.sqrt(abs(squares))
-
-
-def _rounds(order: np.ndarray, merge: bool) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For each round of multiplying neighbours: the earlier ones, the later, and one left over."""
-    word, rounds = order if merge else np.arange(len(order)), []
-    while len(word) > 1:
-        early, late, unpaired = word[:-1:2], word[1::2], word[len(word) // 2 * 2 :]
-        places = np.arange(len(early))
-        if merge and len(word) > _FEWEST_TO_MERGE:
-            size = int(word.max()) + 1
-            pairs, places = distinct(early * size + late)
-            early, late = np.divmod(pairs, size)
-        rounds.append((early, late, unpaired))
-        word = np.append(places, len(early)) if len(unpaired) else places
-    return rounds
 
 
 def _kicks(kinds: list[str], which: np.ndarray, pulses: PulseModel) -> Complexes | None:
@@ -87,17 +68,8 @@ def _kicks(kinds: list[str], which: np.ndarray, pulses: PulseModel) -> Complexes
         own, angle = which == index, math.radians(rotation.angle)
         actual[:, own] = rotation.axis(tilts[own]).T * angle * (1 + flips[own])
         usual[:, own] = rotation.axis(pulses.tilt)[:, None] * angle * (1 + pulses.flip_error)
-    a, b = steps.product(steps.spinors(actual), steps.spinors(-usual))
+    a, b = spinors.product(spinors.of_vectors(actual), spinors.of_vectors(-usual))
     return np.stack([a, -b.conj(), b, a.conj()], axis=-1).reshape(-1, 2, 2)
-
-
-@lru_cache(maxsize=64)
-def _cycle_rotation(cycle: Sequence) -> Complexes:
-    return net_unitary([pulse for _, pulse in cycle.flat()])
-
-
-def _undoing(cycle: Sequence, repeats: int) -> Complexes:
-    return np.linalg.matrix_power(_cycle_rotation(cycle).conj().T, repeats)
 
 
 def _on_qubit(rotations: Complexes, matrices: Complexes) -> Complexes:

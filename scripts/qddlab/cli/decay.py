@@ -12,7 +12,9 @@ from qddlab.cli.sequences import NOTATION
 from qddlab.errors import InputError, whole_number
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise import decay
-from qddlab.noise import filter_function as filters
+from qddlab.noise.filter_function import filter_function, telling_frequencies
+from qddlab.noise.lifetime import states, t2
+from qddlab.noise.outcome import DEFAULT_RELATIVE_SE
 from qddlab.noise.spectrum import Noise
 from qddlab.sequences.notation import by_name
 from qddlab.sequences.sequence import Sequence
@@ -20,7 +22,7 @@ from qddlab.sequences.sequence import Sequence
 _EXAMPLE = "example: qddlab decay hahn cpmg:8 XY8-4 --noise lorentzian:100kHz,1ms --plot decay.png"
 _POINTS_PER_DECADE = 3
 # By default the times run from this far below the shortest T2 to this far above the longest.
-_BELOW_T2, _ABOVE_T2 = 100, 2
+_BELOW_T2, _ABOVE_T2 = 100, 1.5
 
 
 def add_commands(commands: Any) -> None:
@@ -38,9 +40,15 @@ def add_commands(commands: Any) -> None:
         help="1us,5us, or 1us:1ms or 1us:1ms:COUNT in equal ratios (default: around T2)",
     )
     parser.add_argument(
+        "--state",
+        type=options.checked(states.state_name),
+        default="along",
+        help=f"whose T2 is given: {states.STATES} (default: along the first pulse's axis)",
+    )
+    parser.add_argument(
         "--relative-se",
         type=options.checked(units.fraction),
-        default=decay.DEFAULT_RELATIVE_SE,
+        default=DEFAULT_RELATIVE_SE,
         metavar="SHARE",
         help="standard error to stay under, where the noise is averaged (default 5%%)",
     )
@@ -75,31 +83,50 @@ def _points_between(low: float, high: float) -> int:
 
 
 def _decay(arguments: argparse.Namespace) -> None:
-    noise, understood = noise_options.noise(arguments)
+    noise = noise_options.noise(arguments)
     if noise is None:
         raise InputError("the noise is not described; give --noise, or --T2-star and --T2-echo")
     sequences, pulses = by_name(arguments.sequence), options.pulses(arguments, arguments.seed)
-    for sequence in sequences.values() if arguments.durations else ():
-        decay.check_fits(sequence, pulses, min(arguments.durations))
-    times = {name: decay.coherence_time(own, noise, pulses) for name, own in sequences.items()}
-    durations = arguments.durations or _around(list(times.values()), sequences, noise, pulses)
+    output.check_writable(arguments.output, arguments.plot, arguments.plot_filter)
+    for sequence in sequences.values():
+        decay.checked_pulses(sequence, noise, pulses)
+        decay.check_fits(sequence, pulses, min(arguments.durations or [math.inf]))
+    durations = arguments.durations or _around_t2(list(sequences.values()), noise, pulses)
     curves = {
         name: decay.decay_curve(own, noise, durations, pulses, relative_se=arguments.relative_se)
         for name, own in sequences.items()
     }
     table = pd.concat(curves, names=["sequence"]).reset_index(level=0)
-    table["T2"] = table["sequence"].map(times)
-    output.emit(arguments, table, "\n".join([*understood, _readable(curves, times)]), understood)
     _draw(arguments, table, next(iter(sequences.values())), noise, max(durations))
 
+    # T2 takes longer than all of that, so on the screen each line is shown when it is ready.
+    lines: list[str] = []
+    is_live = output.chosen_format(arguments) == "table" and not arguments.output
 
-def _around(
-    times: list[float], sequences: dict[str, Sequence], noise: Noise, pulses: PulseModel
-) -> list[float]:
-    known = [time for time in times if math.isfinite(time)] or [decay.quickest_decay(noise, pulses)]
-    fits = max(decay.shortest_duration(sequence, pulses) for sequence in sequences.values())
-    low = max(min(known) / _BELOW_T2, fits)
-    high = max(_ABOVE_T2 * max(known), 10 * low)
+    def show(line: str) -> None:
+        lines.append(line)
+        if is_live:
+            print(line, flush=True)
+
+    show(f"{noise}\n{_readable(curves)}")
+    show(f"T2, when {states.state_text(arguments.state)} first falls to 1/e:")
+    times = {}
+    for name, own in sequences.items():
+        times[name] = t2.lifetime(own, noise, pulses, arguments.state, arguments.relative_se)
+        title = name.rjust(max(map(len, sequences)) + 2)
+        show("; ".join([f"{title}  {times[name].text()}", *times[name].remarks()]))
+    if not is_live:
+        whole = pd.concat(t2.with_lifetime(curves[name], times[name]) for name in sequences)
+        whole.insert(0, "sequence", table["sequence"].to_numpy())
+        remarks = [f"{name}: {line}" for name, own in times.items() for line in own.remarks()]
+        output.emit(arguments, whole, "\n".join(lines), [str(noise), *remarks])
+
+
+def _around_t2(sequences: list[Sequence], noise: Noise, pulses: PulseModel) -> list[float]:
+    rough = [t2.rough_t2(sequence, noise, pulses) for sequence in sequences]
+    fits = max(decay.shortest_duration(sequence, pulses) for sequence in sequences)
+    low = max(min(rough) / _BELOW_T2, fits)
+    high = max(_ABOVE_T2 * max(rough), 10 * low)
     round_times = [
         float(f"{digit}e{power}")
         for power in range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
@@ -108,17 +135,25 @@ def _around(
     return [time for time in round_times if low <= time <= high]
 
 
-def _readable(curves: dict[str, pd.DataFrame], times: dict[str, float]) -> str:
-    cells = {
-        name: [output.power_text(*row) for row in curve.drop(columns="duration").to_numpy()]
-        for name, curve in curves.items()
-    }
-    durations = next(iter(curves.values()))["duration"].map(units.time_text)
-    table = pd.DataFrame({"storage time": [*durations, "T2"]})
-    for name, own in cells.items():
-        table[f" {name}"] = [*own, decay.t2_text(times[name])]
-    title = "Infidelity, and the time T2 at which coherence falls to 1/e:"
-    return f"{title}\n{table.to_string(index=False)}"
+def _readable(curves: dict[str, pd.DataFrame]) -> str:
+    times = {"storage time": next(iter(curves.values()))["duration"].map(units.time_text)}
+    infidelities, coherences = pd.DataFrame(times), pd.DataFrame(times)
+    for name, curve in curves.items():
+        rows = list(curve.itertuples())
+        infidelities[f" {name}"] = [
+            output.power_text(r.log10_infidelity, r.relative_se) for r in rows
+        ]
+        coherences[f" {name}"] = list(map(_coherence_text, rows))
+    return (
+        f"Infidelity:\n{infidelities.to_string(index=False)}\n"
+        f"Coherence along x, y and z:\n{coherences.to_string(index=False)}"
+    )
+
+
+def _coherence_text(row: Any) -> str:
+    values = (row.coherence_x, row.coherence_y, row.coherence_z)
+    error = f" ± {row.coherence_se:.3f}" if round(row.coherence_se, 3) else ""
+    return " " + " ".join(f"{value:z6.3f}" for value in values) + error
 
 
 def _draw(
@@ -137,9 +172,9 @@ def _draw(
         with drawing([arguments.plot]) as figure:
             plot_decay(table, wide_panel(figure))
     if arguments.plot_filter:
-        omega = filters.telling_frequencies(first, longest)
+        omega = telling_frequencies(first, longest)
         axes = {
-            axis: (spectrum(omega), filters.filter_function(first, longest, omega, axis))
+            axis: (spectrum(omega), filter_function(first, longest, omega, axis))
             for axis, spectrum in noise.axes.items()
         }
         with drawing([arguments.plot_filter]) as figure:

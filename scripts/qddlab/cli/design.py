@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from qddlab.advice.table import floor_lines
 from qddlab.cli import noise_options, options, output
 from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
 from qddlab.designing.design import DEFAULT_STARTS, TRAINING_SEEDS, design
@@ -63,7 +64,8 @@ def _design(arguments: argparse.Namespace) -> None:
         result.save(arguments.export)
     table = result.table
     rows = table[["sequence", "cycles", "pulses"]].assign(**readable_scores(table))
-    lines = [*understood, task_text(result.question), rows.to_string(index=False), result.verdict]
+    lines = [*understood, task_text(result.question), rows.to_string(index=False)]
+    lines += [*floor_lines(result.question), result.verdict]
     if result.is_new and not arguments.export:
         lines.append("It was not saved. The same command with --export FILE finds it again.")
     output.emit(arguments, table, "\n".join(lines), [*understood, result.verdict])

@@ -38,10 +38,17 @@ def add_noise(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="and a Hahn echo's T2: dephasing is then the Lorentzian that gives both",
     )
+    group.add_argument(
+        "--T1",
+        "--t1",
+        type=time,
+        metavar="TIME",
+        help="the relaxation time, which is taken out of those two",
+    )
 
 
-def noise(arguments: argparse.Namespace) -> tuple[Noise | None, list[str]]:
-    """The noise, if any is given, and lines that say how it was understood."""
+def noise(arguments: argparse.Namespace) -> Noise | None:
+    """None if no option describes any."""
     texts = {axis: getattr(arguments, f"noise_{axis}") for axis in "xyz"}
     spectra = {axis: [*map(notation.parse_spectrum, own)] for axis, own in texts.items()}
     times = arguments.T2_star, arguments.T2_echo
@@ -49,10 +56,6 @@ def noise(arguments: argparse.Namespace) -> tuple[Noise | None, list[str]]:
         raise InputError("one coherence time does not fix the noise; give --T2-star and --T2-echo")
     if None not in times:
         spectra["z"].append(Spectrum.from_coherence_times(*times))
-    if not any(spectra.values()):
-        return None, []
-    found = Noise(**{axis: sum(own, Spectrum()) for axis, own in spectra.items()})
-    is_fitted = None not in times or any(
-        notation.is_fitted(t) for own in texts.values() for t in own
-    )
-    return found, [str(found), *[notation.ASSUMPTION] * is_fitted]
+    if not any(spectra.values()) and arguments.T1 is None:
+        return None
+    return Noise(**{axis: sum(own, Spectrum()) for axis, own in spectra.items()}, T1=arguments.T1)

@@ -23,6 +23,7 @@ _PULSE_HELP = {
     "tilt": ("ANGLE", "every axis is off by this: 0.02 (radians) or 1deg"),
     "flip_noise": ("SD", "standard deviation of a further EPS, pulse by pulse"),
     "tilt_noise": ("SD", "the same for the tilt"),
+    "flip_drift": ("SD", "standard deviation of a further EPS, drawn once for each run"),
     "width": ("TIME", "duration of a pulse, as in 4ns"),
     "clock": ("TIME", "pulse times are rounded to a multiple of this"),
     "detuning": ("RATE", "δ in δσz/2, at all times, as in 100kHz"),

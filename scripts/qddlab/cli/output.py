@@ -17,6 +17,8 @@ from qddlab.files import StrPath, write_file
 from qddlab.tables.markup import csv_text
 
 FORMATS = ("table", "csv", "json")
+# A smaller relative error cannot reach the three digits that are shown.
+_VISIBLE_ERROR = 1e-4
 
 
 def add_output(parser: argparse.ArgumentParser, formats: tuple[str, ...] = FORMATS) -> None:
@@ -80,7 +82,7 @@ def power_text(log10: float, relative_se: float = 0.0) -> str:
     """
     if log10 == -math.inf:
         return "0"
-    error = f" ± {100 * relative_se:.2g}%" if relative_se else ""
+    error = f" ± {100 * relative_se:.2g}%" if relative_se >= _VISIBLE_ERROR else ""
     return f"{Decimal(10) ** Decimal(float(log10)):.2e}{error}"
 
 

@@ -82,7 +82,7 @@ def _usable_cores() -> int:
 
 def question_arguments(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     """The arguments of `Question.of`, and lines that say how the environment was understood."""
-    noise, understood = noise_options.noise(arguments)
+    noise = noise_options.noise(arguments)
     pulses = options.pulses(arguments, arguments.seed)
     if noise and (unused := options.bath_flags(arguments)):
         raise InputError(f"noise takes the place of a bath, so {unused} would be ignored; give one")
@@ -107,7 +107,7 @@ def question_arguments(arguments: argparse.Namespace) -> tuple[dict[str, Any], l
     )
     given = {name: getattr(arguments, name) for name in same} | {"pulses": pulses}
     environment = noise or options.baths(arguments, [0] if is_one else list(seeds))
-    return given | {"environment": environment}, understood
+    return given | {"environment": environment}, [str(noise)] if noise else []
 
 
 def task_text(question: Question) -> str:
@@ -121,9 +121,23 @@ def task_text(question: Question) -> str:
 
 def readable_scores(table: pd.DataFrame) -> dict[str, Any]:
     """The columns of a ranking that hold numbers, as a person reads them."""
-    columns = {"shortest interval": table["tau"].map(units.time_text)}
-    if "log10_infidelity" in table:
-        pairs = zip(table["log10_infidelity"], table["relative_se"], strict=True)
-        return columns | {"infidelity": [output.power_text(*pair) for pair in pairs]}
-    names = {"mean D": "log10_D", "least": "log10_D_min", "greatest": "log10_D_max"}
-    return columns | {title: table[name].map(output.power_text) for title, name in names.items()}
+    spacings = table["spacing"].map(units.time_text, na_action="ignore")
+    columns = {"shortest interval": spacings.astype(object).fillna("")}
+    for title, part in (("infidelity", ""), ("without T1", "_without_T1")):
+        if f"log10_infidelity{part}" in table:
+            pairs = zip(table[f"log10_infidelity{part}"], table[f"relative_se{part}"], strict=True)
+            columns[title] = [output.power_text(*pair) for pair in pairs]
+    for title, name in (
+        ("mean D", "log10_D"),
+        ("least", "log10_D_min"),
+        ("greatest", "log10_D_max"),
+    ):
+        if name in table:
+            columns[title] = table[name].map(output.power_text)
+    notes = [_note(row) for _, row in table.iterrows()]
+    return columns | ({"note": notes} if any(notes) else {})
+
+
+def _note(row: pd.Series) -> str:
+    notes = [f"ties with {row['tied_with']}"] if pd.notna(row.get("tied_with")) else []
+    return ", ".join(notes + ["pulses back to back"] * bool(row["back_to_back"]))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qddlab.advice.question import Question
 from qddlab.advice.recommend import DEFAULT_TOP, answer, sequence_in, typed_tau
+from qddlab.advice.table import floor_lines
 from qddlab.cli import noise_options, output
 from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
 
@@ -14,7 +15,8 @@ _DESCRIPTION = f"""\
 Rank the sequences that fit your hardware: on a bath by the distance D that they leave, and under
 classical noise by their infidelity.
 
-Every candidate fills the same storage time, with whole cycles and no interval below the shortest.
+Every candidate fills the same storage time, with whole cycles and no pulses nearer
+than the shortest interval.
 {UNITS}"""
 _EXAMPLES = """\
 examples:
@@ -55,7 +57,8 @@ def _readable(question: Question, table: pd.DataFrame) -> str:
         f"{task_text(question)}; {table.attrs['candidates']} candidates{where}",
         rows.to_string(index=False),
     ]
-    if table[question.measure][0] > _HOPELESS:
+    lines += floor_lines(question)
+    if table["log10_infidelity" if question.noise else "log10_D"][0] > _HOPELESS:
         what = "an infidelity" if question.noise else "D"
         lines.append(f"Even the best leaves {what} above 0.1: none protects the qubit this long.")
     return "\n".join(lines)

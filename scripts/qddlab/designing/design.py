@@ -1,6 +1,5 @@
 """A sequence of one's own for `recommend`'s question, scored beside the best named one."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -11,6 +10,7 @@ import pandas as pd
 from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
 from qddlab.advice.recommend import ranking, sequence_in, typed_tau
 from qddlab.advice.scoring import Score, score_with, worst
+from qddlab.advice.table import is_tie, row_of
 from qddlab.designing.layout import Layout
 from qddlab.designing.search import Found, Search
 from qddlab.errors import InputError, note, real_number, whole_number
@@ -25,8 +25,6 @@ NAME = "design"
 DEFAULT_STARTS, MOST_STARTS, EFFORT_RANGE = 8, 10_000, (1e-3, 1e3)
 #: Random baths to train on have these seeds, past those that any command scores on.
 TRAINING_SEEDS = range(1000, 1016)
-# A design wins only by more than this many standard errors, and by more than the last digits.
-_CONVINCING_ERRORS, _CONVINCING_SHARE = 2, 1e-3
 _SWEEP_POINTS, _SWEEP_REACH, _USUAL_FLIP_ERROR = 9, 2, 0.01
 
 
@@ -166,7 +164,8 @@ def judged(
     progress: bool,
 ) -> Design:
     """The layout as it would be exported, scored in full beside the best named sequences."""
-    table = ranking(question, top, workers, progress).dropna(subset="rank").drop(columns="rank")
+    table = ranking(question, top, workers, progress).dropna(subset="rank")
+    table = table.drop(columns=["rank", "tied_with"])
     named = table.iloc[0]
     rival = sequence_in(named)
     if layout is None:
@@ -177,12 +176,13 @@ def judged(
     calls = [(question, sequence, pulses) for pulses in question.pulse_models]
     with progress_bar(len(calls), "scoring the design", progress) as bar:
         own = worst(workers.map(score_with, calls, lambda _: bar.update()))
-    about = {"sequence": NAME, "cycles": sequence.repeats, "pulses": sequence.pulse_count}
-    row = pd.DataFrame([about | {"tau": float(tau)} | own.columns])
+    row = pd.DataFrame(
+        [row_of(question, NAME, sequence, own, sequence.repeats) | {"tau": float(tau)}]
+    )
     table = pd.concat([table, row]).sort_values(question.measure, kind="stable", ignore_index=True)
 
     where, rivals = _where_scored(question, search), (sequence, rival)
-    if not _wins(own, named, question.measure):
+    if not _wins(own, named, question):
         verdict = f"The design does not beat {rival.name} {where}, so the result is {rival.name}."
         return Design(rival, typed_tau(named), table, False, verdict, question, rivals)
     gain = 10 ** min(named[question.measure] - own.value, 300)
@@ -190,16 +190,13 @@ def judged(
     return Design(sequence, tau, table, True, verdict, question, rivals)
 
 
-def _wins(own: Score, named: pd.Series, measure: str) -> bool:
-    error = math.hypot(own.columns.get("relative_se", 0), named.get("relative_se", 0))
-    return (
-        own.value + math.log10(1 + _CONVINCING_ERRORS * error + _CONVINCING_SHARE) < named[measure]
-    )
+def _wins(own: Score, named: pd.Series, question: Question) -> bool:
+    return own.value < named[question.measure] and not is_tie(question, own.columns, named)
 
 
 def _where_scored(question: Question, search: Search) -> str:
     if question.noise:
-        return "under noise that the search never saw"
+        return "under noise that the search never saw" + ", T1 aside" * bool(question.noise.T1)
     seen = {bath.key for bath in search.question.baths}
     if any(bath.key in seen for bath in question.baths):
         return "on a bath that it was trained on"

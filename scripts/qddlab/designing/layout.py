@@ -16,6 +16,8 @@ from qddlab.sequences.sequence import Sequence
 # A design's times are whole multiples of this share of the storage time, or of the clock.
 _TIME_DIGITS = 9
 _PHASE_DECIMALS = 7
+# Of the shortest interval, the least that a wait at either end keeps, so that it stays a wait.
+_END_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,13 @@ class Layout:
 
     def least_gaps(self, question: Question) -> Floats:
         """The shortest that each gap may be on the question's hardware."""
-        least = np.maximum(question.shortest_interval, question.pulses.width * self.crowding())
+        spacings = np.full(len(self.gaps), question.shortest_interval)
+        # The waits at the ends lie between no pulses, except where two cycles meet.
+        if self.repeats == 1:
+            spacings[[0, -1]] *= _END_SHARE
+        elif self.gaps[-1]:
+            spacings[[0, -1]] /= 2
+        least = np.maximum(spacings, question.pulses.width * self.crowding())
         if clock := question.pulses.clock:
             least = np.ceil(least / clock - 1e-9) * clock
         return least * (self.gaps > 0) / question.storage_time

@@ -6,10 +6,10 @@ import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.bloch import run as steps
 from qddlab.noise.bloch.recorded_histories import Recording
-from qddlab.noise.bloch.run import Spinor
+from qddlab.primitives import spinors
 from qddlab.primitives.pulses import tilted_axes
+from qddlab.primitives.spinors import Spinor
 
 # The change of a rotation vector from which a derivative is taken.
 _NUDGE = 1e-6
@@ -46,19 +46,19 @@ class NoiseModel:
         vectors[2] += lengths[:, None, None] * self._detunings
         vectors[:, is_pulse] += self._drives(every_phase)
         if not slopes:
-            return self._off_identity(steps.net_rotation(vectors))[None]
+            return self._off_identity(spinors.net_rotation(vectors))[None]
 
-        own = steps.spinors(vectors)
-        so_far = steps.running_products(own)
+        own = spinors.of_vectors(vectors)
+        so_far = spinors.running_products(own)
         whole: Spinor = so_far[0][-1], so_far[1][-1]
-        after = steps.product(whole, steps.inverse(so_far))
-        before = steps.product(steps.inverse(own), so_far)
+        after = spinors.product(whole, spinors.inverse(so_far))
+        before = spinors.product(spinors.inverse(own), so_far)
 
         def response(direction: Floats) -> Floats:
             """How the errors change as each step's vector moves in this direction."""
-            ahead, behind = (steps.spinors(vectors + s * _NUDGE * direction) for s in (1, -1))
+            ahead, behind = (spinors.of_vectors(vectors + s * _NUDGE * direction) for s in (1, -1))
             change = (ahead[0] - behind[0]) / (2 * _NUDGE), (ahead[1] - behind[1]) / (2 * _NUDGE)
-            return self._off_identity(steps.product(after, steps.product(change, before)))
+            return self._off_identity(spinors.product(after, spinors.product(change, before)))
 
         # A longer free time takes in more noise at its end, and moves every later step.
         rates = self._recording.totals(edges, 1)[:, :, None] * self._duration

@@ -3,6 +3,7 @@
 The effort is counted in operations and not in seconds, so that a seed always gives one result.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from qddlab import limits
 from qddlab.advice import candidates
+from qddlab.advice.cycle_counts import most_cycles
 from qddlab.advice.question import Question
 from qddlab.designing import starts
 from qddlab.designing.bath_model import BathModel
@@ -23,7 +25,7 @@ from qddlab.models.blocks import blocks
 from qddlab.noise.bloch.recorded_histories import Recording
 
 # Raise this when a change makes the starts that a cache holds no longer worth keeping.
-SEARCH_VERSION = 1
+SEARCH_VERSION = 2
 # The work of one start at the effort 1, and its shares: trying layouts, descending from the best
 # of them, hopping to its neighbours, and training on all the data. The finish adds the last.
 _WORK, _TRYING, _DESCENDING, _HOPPING, _SETTLING, _FINISHING = 6e8, 0.35, 0.2, 0.3, 0.15, 0.7
@@ -130,7 +132,7 @@ class Search:
 
     def _trainer(self, index: int | None = None) -> Trainer:
         """On a start's own small share of the training data; with no index, on all of it."""
-        question = self.question
+        question = self._with_drift_as_flip_error()
         models, duration = question.pulse_models, question.storage_time
         if question.noise is None:
             return Trainer(question, BathModel(self._baths(index), models, duration))
@@ -138,14 +140,23 @@ class Search:
         room = max(_MOST_NOISE_STEPS // (pulses * len(models)), _FEW_HISTORIES // 2)
         count = min(room, _ALL_HISTORIES if index is None else _FEW_HISTORIES)
         random = self._random() if index is None else self._random(index, 2)
-        recording = Recording(question.noise, duration, pulses, count, random)
+        recording = Recording(question.noise.coloured, 0.0, duration, pulses, count, random)
         return Trainer(question, NoiseModel(recording, models, duration))
+
+    def _with_drift_as_flip_error(self) -> Question:
+        """The flip errors 0 and ±√3 drifts are the three points that stand best for a drift."""
+        pulses = self.question.pulses
+        if not pulses.flip_drift:
+            return self.question
+        size = min(math.hypot(pulses.flip_error, math.sqrt(3) * pulses.flip_drift), 1)
+        return replace(self.question, pulses=replace(pulses, flip_error=size, flip_drift=0))
 
     def _baths(self, index: int | None) -> list[Bath]:
         baths = self.question.baths
         entries = sum(block.hamiltonian.size for block in blocks(baths[0]))
         count = min(
-            len(baths), max(1, _MOST_ENTRIES // (entries * len(self.question.pulse_models)))
+            len(baths),
+            max(1, _MOST_ENTRIES // (entries * len(self._with_drift_as_flip_error().pulse_models))),
         )
         if index is None:
             return list(baths[:count])
@@ -157,7 +168,7 @@ def _named_layouts(question: Question, most_pulses: int, trainer: Trainer) -> li
     found = []
     # A layout drives each Z in the xy plane, so any hardware can start from those too.
     for cycle in candidates.cycles(replace(question, z_pulses=True))[1:]:
-        count = min(next(candidates.counts(question, cycle)), most_pulses // cycle.pulse_count)
+        count = min(most_cycles(question, cycle), most_pulses // cycle.pulse_count)
         if count and (layout := Layout.of(cycle, count)):
             is_short = count * len(layout.sizes) <= starts.MOST_INSTANTS
             found.append(starts.ready(layout.unrolled() if is_short else layout, question))

@@ -17,9 +17,9 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.engine.curves import distance
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.bloch import run as steps
-from qddlab.noise.bloch.run import Spinor
+from qddlab.primitives import spinors
 from qddlab.primitives.pulses import rotation_of
+from qddlab.primitives.spinors import Spinor
 from qddlab.progress import progress_bar
 from qddlab.sequences.families import qdd
 from qddlab.sequences.robust import SEARCHED_ORDER, rule_senses, with_senses
@@ -81,7 +81,7 @@ class _Fields:
         field, drift = _FIELD_OVER_J * random.standard_normal((2, 3, 1, _FIELDS))
         vectors = (field + drift * _DRIFT_OVER_J * middles[:, None]) * gaps[:, None]
         self._count = sum(map(bool, pulses))
-        self._gaps = steps.spinors(np.tile(vectors, 2))
+        self._gaps = spinors.of_vectors(np.tile(vectors, 2))
         self._axes = np.array([rotation_of(pulse).axis() for pulse in pulses if pulse]).T
         self._angles = math.pi * (1 + np.repeat([_FLIP_ERROR, -_FLIP_ERROR], _FIELDS))
         self.is_inner = self._axes[2] > 0
@@ -100,26 +100,26 @@ class _Fields:
         """The cost as it is; and pairs of pulses, with the cost after reversing both of a pair."""
         count, turns = self._count, self._axes[..., None] * senses[:, None] * self._angles
         gaps = self._gaps[0][:count], self._gaps[1][:count]
-        so_far = steps.running_products(steps.product(steps.spinors(turns), gaps))
+        so_far = spinors.running_products(spinors.product(spinors.of_vectors(turns), gaps))
         whole: Spinor = so_far[0][-1], so_far[1][-1]
         if len(self._gaps[0]) > count:
-            whole = steps.product((self._gaps[0][-1], self._gaps[1][-1]), whole)
+            whole = spinors.product((self._gaps[0][-1], self._gaps[1][-1]), whole)
         # Reversing pulse k multiplies the whole from the right by its change, seen from the start.
-        changes = steps.product(
-            steps.inverse(so_far), steps.product(steps.spinors(-2 * turns), so_far)
+        changes = spinors.product(
+            spinors.inverse(so_far), spinors.product(spinors.of_vectors(-2 * turns), so_far)
         )
-        later = steps.product(whole, changes)
+        later = spinors.product(whole, changes)
         # Any other pair would leave a net flip error.
         kicks = senses * self._toggles * np.where(self.is_inner, 1, 2)
         first, second = np.nonzero(np.triu(kicks[:, None] + kicks == 0))
-        after = steps.product(
+        after = spinors.product(
             (later[0][second], later[1][second]), (changes[0][first], changes[1][first])
         )
         return float(_infidelity(whole)), first, second, _infidelity(after)
 
 
 def _infidelity(rotation: Spinor) -> Floats:
-    return steps.off_identity(rotation).mean(axis=-1)
+    return spinors.off_identity(rotation).mean(axis=-1)
 
 
 def write_table() -> None:

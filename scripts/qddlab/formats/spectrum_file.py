@@ -12,6 +12,7 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import spectrum_columns
+from qddlab.formats.fft_bins import as_bins
 from qddlab.formats.spectrum_columns import HEADER, ONE_SIDED, TWO_SIDED, Quantity
 from qddlab.formats.table import Table
 
@@ -38,15 +39,24 @@ class _Points(NamedTuple):
         return _Points(*(values[selection] for values in self))
 
 
-def read_spectrum(path: StrPath) -> tuple[Floats, Floats, str]:
-    """Rising ω in rad/s, the two-sided S(ω) in rad²/s, and how the file was understood."""
+class Measured(NamedTuple):
+    """Rising ω in rad/s, and the two-sided S(ω) in rad²/s."""
+
+    omega: Floats
+    density: Floats
+    #: Whether they are the bins of an FFT, and not the points of a curve.
+    are_bins: bool
+    understood: str
+
+
+def read_spectrum(path: StrPath) -> Measured:
     try:
         return _spectrum(spectrum_columns.read_table(path), Path(path))
     except InputError as error:
         raise InputError(f"spectrum file {path}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
-def _spectrum(table: Table, path: Path) -> tuple[Floats, Floats, str]:
+def _spectrum(table: Table, path: Path) -> Measured:
     frequency, psd = spectrum_columns.quantities(table, path)
     sides = spectrum_columns.stated_sides(table, psd)
     table = _without_missing_rows(table, frequency, psd, path)
@@ -62,10 +72,16 @@ def _spectrum(table: Table, path: Path) -> tuple[Floats, Floats, str]:
     points = _Points(omega, _density(omega, levels, psd_units, psd, sides, lines), lines)
     points = _rising(_folded(points, path))
     _warn_of_mirrored_half(points, path)
+    unit = f"{sides or ONE_SIDED} {' and '.join(own for own in dict.fromkeys(psd_units) if own)}"
+    is_fft = points.density.any() and not any(map(spectrum_columns.is_phase_noise, set(psd_units)))
+    if is_fft and (bins := as_bins(points.omega, points.density)):
+        omega, density = bins
+        # A one-sided row at zero stands for a whole step, though its bin is only half of one.
+        density[0] *= 1 if omega[0] or sides == TWO_SIDED else 2
+        return Measured(omega, density, True, f"{path.name}, {len(omega):,} FFT bins of {unit}")
     omega, density, _ = _without_zero_frequency(points, path)
     _check_not_empty(density, path)
-    unit = " and ".join(unit for unit in dict.fromkeys(psd_units) if unit)
-    return omega, density, f"{path.name}, {len(omega):,} points of {sides or ONE_SIDED} {unit}"
+    return Measured(omega, density, False, f"{path.name}, {len(omega):,} points of {unit}")
 
 
 def _without_missing_rows(table: Table, frequency: Quantity, psd: Quantity, path: Path) -> Table:

@@ -31,6 +31,7 @@ class PulseModel:
     tilt: every axis is off by this angle in radians: X towards Y, Y towards Z, Z towards X.
         At phase φ the axis lies along cos φ times X's tilted axis plus sin φ times Y's.
     flip_noise, tilt_noise: standard deviations of normal errors added to those, pulse by pulse.
+    flip_drift: the standard deviation of a further flip error, drawn once for each run.
     width: the duration of a rectangular pulse, centred on its nominal time, with H on throughout.
     clock: pulse times are rounded to a multiple of this; the total duration is kept.
     detuning: δ σ^z / 2 acts on each system qubit at all times. It is in the unit of J.
@@ -41,6 +42,7 @@ class PulseModel:
     tilt: float = 0.0
     flip_noise: float = 0.0
     tilt_noise: float = 0.0
+    flip_drift: float = 0.0
     width: float = 0.0
     clock: float = 0.0
     detuning: float = 0.0
@@ -67,7 +69,7 @@ class PulseModel:
 
     @property
     def is_random(self) -> bool:
-        return bool(self.flip_noise or self.tilt_noise)
+        return bool(self.flip_noise or self.tilt_noise or self.flip_drift)
 
     def play(self, axes: list[str]) -> list[Pulse]:
         """The pulses of a run, in order."""
@@ -79,10 +81,14 @@ class PulseModel:
 
     def errors(self, count: int) -> np.ndarray:
         """The flip error and the tilt of each of a run's pulses."""
-        # The spawn key keeps this stream apart from that of the bath with the same seed.
-        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(1,)))
-        noise = random.standard_normal((count, 2)) * (self.flip_noise, self.tilt_noise)
-        return noise + np.array([self.flip_error, self.tilt])
+        # The spawn keys keep these streams apart from that of the bath with the same seed.
+        each, once = (
+            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(key,)))
+            for key in (1, 2)
+        )
+        noise = each.standard_normal((count, 2)) * (self.flip_noise, self.tilt_noise)
+        drift = self.flip_drift * once.standard_normal()
+        return noise + np.array([self.flip_error + drift, self.tilt])
 
 
 IMPERFECTIONS = {
@@ -90,6 +96,7 @@ IMPERFECTIONS = {
     "tilt": (-math.pi / 2, math.pi / 2),
     "flip_noise": (0.0, 1.0),
     "tilt_noise": (0.0, 1.0),
+    "flip_drift": (0.0, 1.0),
     "width": (0.0, 1e100),
     "clock": (0.0, 1e100),
     "detuning": (-1e100, 1e100),
@@ -102,6 +109,7 @@ READERS = {
     "tilt": units.radians,
     "flip_noise": units.fraction,
     "tilt_noise": units.radians,
+    "flip_drift": units.fraction,
     "width": units.seconds,
     "clock": units.seconds,
     "detuning": units.radians_per_second,

@@ -8,6 +8,7 @@ Times are exact integers. A long run has few distinct ones, so it is kept as a l
 an array of indices into the list.
 """
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
@@ -135,15 +136,32 @@ def _on_clock(
     return [*(step * clock for step in steps.tolist()), rest, 0], np.append(which, ending)
 
 
-def shortest_tau(sequence: Sequence, model: PulseModel) -> float:
-    """The τ from which pulses cannot overlap. With a clock, some shorter ones may fit too."""
-    if not model.width:
-        return 0.0
+def _waits_in_tau(sequence: Sequence) -> tuple[np.ndarray, np.ndarray]:
+    """The waits of a few cycles in order, and how many half pulses reach into each."""
     bits = 64
     sample = sequence.cycle.repeated(min(sequence.repeats, 3))
     planned = schedule(sample, lambda length: length.fixed(bits))
-    waits = np.array([to_float(wait, bits) for wait in planned.waits])[planned.which]
-    waits, rooms = waits[waits > 0], model.width * planned.crowding()[waits > 0] / 2
+    waits = np.array([to_float(wait, bits) for wait in planned.waits])
+    return waits[planned.which], planned.crowding()
+
+
+def pulse_spacing(sequence: Sequence) -> tuple[float, bool]:
+    """The shortest time between pulses' centres, in τ; and whether some run back to back."""
+    between = _waits_in_tau(sequence)[0][1:-1]
+    return min(between[between > 0], default=math.nan), not between.all()
+
+
+def shortest_tau(sequence: Sequence, model: PulseModel, spacing: float = 0.0) -> float:
+    """The τ from which pulses cannot overlap, and have their centres `spacing` apart.
+
+    The waits at the two ends are between no pulses. With a clock, some shorter τ may fit too.
+    """
+    if not (model.width or spacing):
+        return 0.0
+    waits, halves = _waits_in_tau(sequence)
+    rooms = model.width * halves / 2
+    rooms[1:-1] = np.maximum(rooms[1:-1], spacing)
+    waits, rooms = waits[waits > 0], rooms[waits > 0]
     if not model.clock:
         return float((rooms / waits).max())
     whole_ticks = -(-rooms / SLACK // model.clock) * model.clock
@@ -188,4 +206,4 @@ def stretched(sequence: Sequence, model: PulseModel, duration: float, bits: int)
 @lru_cache(maxsize=16)
 def _share(time: float, duration: float, bits: int) -> int:
     """Of the decimals that the two print as."""
-    return int(Fraction(repr(time)) / Fraction(repr(duration)) * (1 << bits))
+    return int(Fraction(str(time)) / Fraction(str(duration)) * (1 << bits))

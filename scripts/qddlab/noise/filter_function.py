@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from qddlab import units
+from qddlab.arithmetic.fourier import transform_of_steps
 from qddlab.arithmetic.limbs import Floats
-from qddlab.errors import InputError, require, whole_number
+from qddlab.errors import InputError, require
 from qddlab.primitives.pulses import toggling_frames
 from qddlab.sequences.sequence import Sequence
 
-_BLOCK_ENTRIES = 2**19
 _POINTS_DRAWN = 6000
 
 
@@ -28,19 +28,16 @@ def filter_function(
     array([9.])
     """
     require("the sequence", sequence, Sequence, "qddlab.xy8()")
-    whole_number(f"the number of qubits of {sequence.name}", sequence.qubits, 1, 1)
+    sequence.check_one_qubit("classical noise")
     if axis not in ("x", "y", "z"):
         raise InputError(f"the axis {axis!r} is unknown; give x, y or z")
     lengths, pulses = map(list, zip(*sequence.flat(), strict=True))
     tau = units.positive_time("the duration", duration) / sequence.duration
     gaps = np.array([float(length) for length in lengths]) * tau
     directions = toggling_frames(pulses)[:, "xyz".index(axis)]
-    points, middles, values = np.array(omega, float), np.cumsum(gaps) - gaps / 2, []
-    for block in np.array_split(points.ravel(), 1 + points.size * len(gaps) // _BLOCK_ENTRIES):
-        areas = gaps * np.sinc(np.outer(block, gaps / math.tau))
-        transform = (areas * np.exp(1j * np.outer(block, middles))) @ directions
-        values.append((np.abs(transform) ** 2).sum(axis=1))
-    return np.concatenate(values).reshape(points.shape)
+    points = np.array(omega, float)
+    transform = transform_of_steps(gaps, np.cumsum(gaps) - gaps / 2, directions, points.ravel())
+    return (np.abs(transform) ** 2).sum(axis=1).reshape(points.shape)
 
 
 def telling_frequencies(sequence: Sequence, duration: float) -> Floats:

@@ -28,15 +28,15 @@ KINDS: dict[str, tuple[Callable[..., Spectrum], str]] = {
         _power_law,
         "power_law(1e8 Hz^2/Hz, 1, 1Hz, 10MHz): the level at 1 Hz, the exponent and the cut-offs",
     ),
+    "line": (
+        Spectrum.line,
+        "line(30kHz, 432kHz, 4kHz): the rms, the frequency and the standard deviation of a peak",
+    ),
     "coherence": (
         Spectrum.from_coherence_times,
         "coherence(2us, 30us): the Lorentzian that gives this T2* and this echo T2",
     ),
 }
-ASSUMPTION = (
-    "T2* and T2 are fitted by one Lorentzian: that assumes Gaussian dephasing with a single "
-    "correlation time, and no relaxation (T1)."
-)
 
 
 def parse_spectrum(text: str) -> Spectrum:
@@ -74,8 +74,3 @@ def _term(text: str) -> Spectrum:
         ) from None
     except InputError as error:
         raise InputError(f"the noise {text!r}: {error}") from None
-
-
-def is_fitted(text: str) -> bool:
-    """Whether a term of this noise rests on `ASSUMPTION`."""
-    return bool(re.search(r"(?i)(^|\+) *coherence *[(:]", text))

@@ -1,7 +1,9 @@
 """`Spectrum`, the noise on one axis, and `Noise`, the noise on all three."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,12 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError, real_number, require
 from qddlab.files import StrPath
 from qddlab.formats.spectrum_file import read_spectrum
-from qddlab.noise.dephasing.lorentzian_variance import lorentzian_variance
-from qddlab.noise.spectrum_parts import Bands, Lorentzian, Part, Static, White
+from qddlab.noise.bands import Bands
+from qddlab.noise.measured_times import fitted_part
+from qddlab.noise.spectrum_parts import Lorentzian, Part, Static, White
 
 _LARGEST = 1e60
 _STEEPEST = 20
-# The correlation times that two coherence times can be fitted with, in units of the echo's.
-_CORRELATION_RANGE = (1e-9, 1e30)
 
 
 def _rate(name: str, value: float | str) -> float:
@@ -42,6 +43,8 @@ class Spectrum:
     """
 
     parts: tuple[Part, ...] = ()
+    #: Those of the parts that were fitted to a measured T2* and echo time, with the times.
+    fits: tuple[tuple[Part, tuple[float, float]], ...] = ()
 
     @staticmethod
     def static(rms: float | str) -> "Spectrum":
@@ -80,49 +83,51 @@ class Spectrum:
         return _of(Bands(np.array([low, high]), np.array([log_top]), np.array([-exponent]), label))
 
     @staticmethod
+    def line(rms: float | str, frequency: float | str, width: float | str) -> "Spectrum":
+        """A Gaussian peak, whose standard deviation is `width`: that is its FWHM over 2.355.
+
+        The correlation is rms² cos(frequency t) exp(−(width t)² / 2).
+        """
+        size, centre, spread = (
+            _rate("rms", rms),
+            _rate("frequency", frequency),
+            _rate("width", width),
+        )
+        if not (centre or spread):
+            raise InputError("a line with no frequency and no width is static noise; give that")
+        if not size:
+            return Spectrum()
+        centre_text, spread_text = units.frequency_text(centre), units.frequency_text(spread)
+        label = f"Gaussian line at {centre_text}, with a standard deviation of {spread_text}"
+        return _of(Bands.gaussian(size, centre, spread, label))
+
+    @staticmethod
     def load(path: StrPath) -> "Spectrum":
         """Read a CSV or `.xlsx` file with the columns `frequency (Hz)` and `psd (Hz^2/Hz)`.
 
-        It is one-sided, straight between its points on log-log axes, and zero outside them.
+        It is one-sided, and zero outside its rows. Evenly spaced rows are the bins of an FFT, and
+        keep their power. Between any others it is straight on log-log axes.
         """
-        omega, density, understood = read_spectrum(path)
-        logs = np.log(np.where(density > 0, density, 1))
-        filled = (density[1:] > 0) & (density[:-1] > 0)
-        slopes = np.where(filled, np.diff(logs) / np.diff(np.log(omega)), 0)
-        return _of(Bands(omega, np.where(filled, logs[1:], -np.inf), slopes, understood))
+        omega, density, are_bins, understood = read_spectrum(path)
+        bands = (Bands.of_bins if are_bins else Bands.through)(omega, density, understood)
+        return _of(replace(bands, is_measured=True))
 
     @staticmethod
     def from_coherence_times(t2_star: float | str, t2_echo: float | str) -> "Spectrum":
         """The Lorentzian under which a Ramsey fringe and a Hahn echo fall to 1/e at these times.
 
-        That assumes Gaussian dephasing with a single correlation time, and no relaxation (T1).
+        That assumes Gaussian dephasing with a single correlation time. They are the times as
+        measured: a `Noise` with a T1 takes the relaxation out, and fits the spectrum again.
         """
-        # Imported here because it takes half a second.
-        from scipy.optimize import brentq
+        times = units.positive_time("T2*", t2_star), units.positive_time("T2", t2_echo)
+        part = fitted_part(*times)
+        return Spectrum((part,), ((part, times),))
 
-        ramsey, echo = units.positive_time("T2*", t2_star), units.positive_time("T2", t2_echo)
-
-        def variances(log_time: float) -> tuple[float, float]:
-            time = math.exp(log_time)
-            free = lorentzian_variance(lambda bits: [1 << bits], [1], ramsey / time)
-            echoed = lorentzian_variance(lambda bits: [1 << bits - 1] * 2, [1, -1], echo / time)
-            return free * ramsey**2, echoed * echo**2
-
-        def mismatch(log_time: float) -> float:
-            free, echoed = variances(log_time)
-            return math.log(free / echoed)
-
-        ends = [math.log(echo * share) for share in _CORRELATION_RANGE]
-        if mismatch(ends[0]) * mismatch(ends[1]) >= 0:
-            raise InputError(
-                f"T2* is {units.time_text(ramsey)} and the echo's T2 is {units.time_text(echo)}; "
-                "give a T2 above T2*, by at most 1e9 times. Equal times mean white noise of the "
-                f"level 2 / T2 = {2 / echo:.4g} rad^2/s"
-            )
-        log_time = brentq(mismatch, *ends, xtol=1e-12)
-        # Coherence is 1/e where the phase has the variance 2. Ten digits are the same everywhere.
-        fitted = math.sqrt(2 / variances(log_time)[0]), math.exp(log_time)
-        return Spectrum.lorentzian(*(float(f"{value:.9e}") for value in fitted))
+    def beside(self, T1: float) -> "Spectrum":
+        """With every part that came from measured times fitted to what this T1 leaves of them."""
+        refitted = {part: fitted_part(*times, T1) for part, times in self.fits}
+        parts = tuple(refitted.get(part, part) for part in self.parts)
+        return Spectrum(parts, tuple((refitted[part], times) for part, times in self.fits))
 
     def __call__(self, omega: Any) -> Floats:
         """S at these ω. A static part has no density, and does not show."""
@@ -132,7 +137,7 @@ class Spectrum:
 
     def __add__(self, other: "Spectrum") -> "Spectrum":
         require("what is added to a spectrum", other, Spectrum, "qddlab.Spectrum.white(100)")
-        return Spectrum(self.parts + other.parts)
+        return Spectrum(self.parts + other.parts, self.fits + other.fits)
 
     def __radd__(self, other: Any) -> "Spectrum":
         """`sum` starts from 0."""
@@ -151,17 +156,24 @@ def _of(part: Part) -> Spectrum:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Noise:
-    """H = ½ Σ b_μ(t) σ^μ, with a spectrum for each axis, and no correlation between axes."""
+    """H = ½ Σ b_μ(t) σ^μ, with a spectrum for each axis, and no correlation between axes.
+
+    With `T1`, x and y also decay at the rate 1 / (2 T1) and z at 1 / T1, during pulses too.
+    """
 
     x: Spectrum | None = None
     y: Spectrum | None = None
     z: Spectrum | None = None
+    T1: float | str | None = None
 
     def __post_init__(self) -> None:
         for axis in "xyz":
             if (spectrum := getattr(self, axis)) is not None:
                 require(axis, spectrum, Spectrum, "qddlab.Spectrum.lorentzian(1e6, 1e-4)")
-        if not self.axes:
+        if self.T1 is not None:
+            object.__setattr__(self, "T1", time := units.positive_time("T1", self.T1))
+            object.__setattr__(self, "z", self.z and self.z.beside(time))
+        elif not self.axes:
             raise InputError("the noise is zero on every axis; give one a spectrum, as in z=…")
 
     @property
@@ -173,12 +185,49 @@ class Noise:
     def parts(self) -> list[Part]:
         return [part for spectrum in self.axes.values() for part in spectrum.parts]
 
+    @property
+    def relaxation_rate(self) -> float:
+        return 1 / float(self.T1) if self.T1 else 0.0
+
+    @cached_property
+    def damping(self) -> Floats:
+        """The rates at which T1 and white noise shrink x, y and z. No sequence undoes them."""
+        levels = np.zeros(3)
+        for axis, spectrum in self.axes.items():
+            levels["xyz".index(axis)] = sum(p.level for p in spectrum.parts if isinstance(p, White))
+        across = np.roll(levels, 1) + np.roll(levels, 2)
+        return across / 2 + self.relaxation_rate * np.array([0.5, 0.5, 1])
+
+    @cached_property
+    def coloured(self) -> "Noise":
+        """All but the `damping`."""
+        return self.keeping(lambda part: not isinstance(part, White), relaxation=False)
+
+    def keeping(self, is_kept: Callable[[Part], bool], relaxation: bool) -> "Noise":
+        """Some of this noise. Unlike what a user gives, it may be none."""
+        kept = object.__new__(Noise)
+        for axis in "xyz":
+            parts = self.axes.get(axis, Spectrum()).parts
+            object.__setattr__(kept, axis, Spectrum(tuple(filter(is_kept, parts))))
+        object.__setattr__(kept, "T1", self.T1 if relaxation else None)
+        return kept
+
     def description(self) -> dict[str, Any]:
         """All that decides the numbers."""
-        return {axis: [p.description() for p in own.parts] for axis, own in self.axes.items()}
+        spectra = {axis: [p.description() for p in own.parts] for axis, own in self.axes.items()}
+        return spectra | ({"T1": self.T1} if self.T1 else {})
 
     def __str__(self) -> str:
-        return "\n".join(f"{axis} noise: {spectrum}" for axis, spectrum in self.axes.items())
+        lines = [f"{axis} noise: {spectrum}" for axis, spectrum in self.axes.items()]
+        if self.T1:
+            lines.append(f"relaxation: T1 = {units.time_text(float(self.T1))}")
+        if any(spectrum.fits for spectrum in self.axes.values()):
+            relaxation = "once T1 is taken out of them" if self.T1 else "and no relaxation (T1)"
+            lines.append(
+                "T2* and T2 are fitted by Gaussian dephasing with a single correlation time, "
+                f"{relaxation}."
+            )
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return f"<{self}>"

@@ -3,16 +3,15 @@
 b is in rad/s, and S(ω) is two-sided: ⟨b²⟩ = ∫ S dω / 2π over all ω.
 """
 
-import hashlib
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qddlab import units
 from qddlab.arithmetic.limbs import Floats
+from qddlab.noise.bands import Bands
 
 
 @dataclass(frozen=True)
@@ -73,74 +72,9 @@ class Lorentzian:
         return f"Lorentzian, rms {units.rate_text(self.rms)}, correlation time {time}"
 
 
-@dataclass(frozen=True, eq=False)
-class Bands:
-    """Power laws end to end, and zero outside them.
-
-    Between `edges[i]` and `edges[i + 1]`, ln S = log_tops[i] + slopes[i] ln(ω / edges[i + 1]).
-    """
-
-    edges: Floats
-    log_tops: Floats
-    slopes: Floats
-    label: str
-
-    def log_density(self, omega: Floats, band: np.ndarray) -> Floats:
-        return self.log_tops[band] + self.slopes[band] * np.log(omega / self.edges[band + 1])
-
-    def density(self, omega: Floats) -> Floats:
-        inside = (omega >= self.edges[0]) & (omega <= self.edges[-1]) & (omega > 0)
-        values = np.zeros_like(omega)
-        band = (np.searchsorted(self.edges, omega[inside]) - 1).clip(0)
-        values[inside] = np.exp(self.log_density(omega[inside], band))
-        return values
-
-    def pieces(self, low: float, high: float, cuts: Floats) -> tuple[Floats, Floats, np.ndarray]:
-        """The stretch from `low` to `high`, split at `cuts` and edges: starts, ends and bands."""
-        points = np.concatenate([cuts, self.edges])
-        points = np.unique([low, *points[(points > low) & (points < high)], high])
-        return points[:-1], points[1:], np.searchsorted(self.edges, points[:-1], "right") - 1
-
-    def integrals(self, starts: Floats, ends: Floats, band: np.ndarray, power: int = 0) -> Floats:
-        """∫ S ω^power dω / π over each piece. With no power that is its share of ⟨b²⟩."""
-        rise = self.slopes[band] + power + 1
-        # From the end at which the integrand is larger, so that nothing overflows.
-        anchors = np.where(rise >= 0, ends, starts)
-        heights = np.exp(self.log_density(anchors, band) + (power + 1) * np.log(anchors))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            spans = np.log(ends / starts)
-            shares = np.where(rise == 0, spans, -np.expm1(-abs(rise) * spans) / abs(rise))
-        return heights * shares / math.pi
-
-    @cached_property
-    def rms(self) -> float:
-        bands = np.arange(len(self.slopes))
-        return math.sqrt(self.integrals(self.edges[:-1], self.edges[1:], bands).sum())
-
-    @cached_property
-    def peak(self) -> float:
-        if not self.edges[0] and self.slopes[0] < 0:
-            return math.inf
-        return float(self.density(self.edges).max())
-
-    def description(self) -> dict[str, Any]:
-        return {"bands_sha256": self._digest}
-
-    @cached_property
-    def _digest(self) -> str:
-        # Ten digits, since a logarithm's last one differs between processors.
-        numbers = " ".join(f"{x:.9e}" for x in (*self.edges, *self.log_tops, *self.slopes))
-        return hashlib.sha256(numbers.encode()).hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Bands) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
-    def __str__(self) -> str:
-        low, high = (units.frequency_text(edge) for edge in self.edges[[0, -1]])
-        return f"{self.label}, from {low} to {high}, rms {units.rate_text(self.rms)}"
-
-
 Part = Static | White | Lorentzian | Bands
+
+
+def rate_of(part: Part) -> float:
+    """How fast a part turns the qubit. A phase's variance is at most (rms T)², and peak × T."""
+    return min(part.rms, part.peak)

@@ -195,12 +195,17 @@ def net_unitary(pulses: list[str]) -> Complexes:
     return reduce(np.matmul, every, np.eye(2, dtype=complex))
 
 
+def bloch_rotation(unitary: Complexes) -> Floats:
+    """The 3×3 matrix by which a unitary turns the Bloch vector."""
+    sigma = pauli.SIGMA[1:]
+    return np.einsum("aij,bji->ab", sigma, unitary @ sigma @ unitary.conj().T).real / 2
+
+
 def toggling_frames(pulses: list[str], qubit: int = 0) -> Floats:
     """For each row, the 3×3 rotation that the pulses of the rows before it have made."""
-    sigma, turns = pauli.SIGMA[1:], {"": np.eye(3)}
+    turns = {"": np.eye(3)}
     for pulse in set(pulses) - {""}:
-        u = rotation_of(pulse).on_qubit(qubit).unitary()
-        turns[pulse] = np.einsum("aij,bji->ab", sigma, u @ sigma @ u.conj().T).real / 2
+        turns[pulse] = bloch_rotation(rotation_of(pulse).on_qubit(qubit).unitary())
     frames = [np.eye(3)]
     for pulse in pulses[:-1]:
         frames.append(turns[pulse] @ frames[-1])

@@ -9,13 +9,16 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qddlab import limits
+from qddlab.arithmetic.limbs import Complexes
 from qddlab.errors import InputError, whole_number
 from qddlab.files import StrPath, write_file
 from qddlab.formats import open_controls, qiskit_export, sequence_table, sequence_writer
 from qddlab.primitives.lengths import ONE, ZERO, Length
 from qddlab.primitives.numbers import typed_number
-from qddlab.primitives.pulses import Rotation, pauli_index, qubits_of, rotation_of
+from qddlab.primitives.pulses import Rotation, net_unitary, pauli_index, qubits_of, rotation_of
 
 
 class Step(NamedTuple):
@@ -187,6 +190,13 @@ class Sequence:
         return self._frames[-1] if self.repeats % 2 else 0
 
     @cached_property
+    def net_unitary(self) -> Complexes:
+        """The product of all the pulses as a 2×2 matrix in doubles, for a sequence on one qubit."""
+        if self.repeats > 1:
+            return np.linalg.matrix_power(self.cycle.net_unitary, self.repeats)
+        return net_unitary([pulse for _, pulse in self.flat()])
+
+    @cached_property
     def _frames(self) -> list[int]:
         frames = [0]
         for step in self.steps:
@@ -207,10 +217,13 @@ class Sequence:
         """Every (interval, pulse) in order. A pulse right after another has a zero interval."""
         return self.cycle._flat_cycle * self.repeats
 
-    def one_qubit_pulses(self, reader: str) -> tuple[list[Fraction], list[str]]:
-        """Each pulse's time as a share of the duration, and its axis, for a one-qubit `reader`."""
+    def check_one_qubit(self, reader: str) -> None:
         if self.qubits > 1:
             raise InputError(f"{self.name} acts on {self.qubits} qubits; {reader} takes only one")
+
+    def one_qubit_pulses(self, reader: str) -> tuple[list[Fraction], list[str]]:
+        """Each pulse's time as a share of the duration, and its axis, for a one-qubit `reader`."""
+        self.check_one_qubit(reader)
         rows = self.flat()
         times = list(accumulate(length.fixed(128) for length, _ in rows))
         pulses = [(time, pulse) for time, (_, pulse) in zip(times, rows, strict=True) if pulse]

@@ -1,116 +1,92 @@
-"""A run as short steps over which H is constant, and the rotations that those make."""
+"""The gaps and pulses of one run, in doubles."""
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from qddlab.arithmetic.limbs import Complexes, Floats
+from qddlab.arithmetic.limbs import Floats
 from qddlab.models import timeline
 from qddlab.models.pulse_model import PulseModel
-from qddlab.primitives.pulses import Rotation, rotation_of
+from qddlab.noise.bloch import maps
+from qddlab.primitives.pulses import Rotation, bloch_rotation, rotation_of
 from qddlab.sequences.sequence import Sequence
 
 _BITS = 192
-# Rows this long outweigh the cost of a call to NumPy.
-_WIDE = 128
-# A rotation [[a, −b*], [b, a*]], as its first column.
-Spinor = tuple[Complexes, Complexes]
 
 
 @dataclass(frozen=True)
-class Steps:
-    """The gaps and pulses in order: each one's length, and the places of each kind of pulse."""
+class Run:
+    """The events `order[0]`, `order[1]` and so on. The gaps are numbered first, then `pulses`."""
 
+    #: Of each distinct event.
     lengths: Floats
-    places: dict[Rotation, np.ndarray]
+    pulses: list[Rotation]
+    order: np.ndarray
     model: PulseModel
+    #: The inverse of the ideal net rotation, as a map of the Bloch vector.
+    undoing: Floats
 
     @staticmethod
-    def of(sequence: Sequence, model: PulseModel, duration: float) -> "Steps":
-        timing = replace(model, flip_noise=0, tilt_noise=0)
+    def of(sequence: Sequence, model: PulseModel, duration: float) -> "Run":
+        timing = replace(model, flip_noise=0, tilt_noise=0, flip_drift=0)
         events, order = timeline.stretched(sequence, timing, duration, _BITS)
         lengths = [duration * (e / 2**_BITS) if isinstance(e, int) else model.width for e in events]
-        places = {
-            rotation_of(event.axis): np.flatnonzero(order == index)
-            for index, event in enumerate(events)
-            if not isinstance(event, int)
-        }
-        return Steps(np.array(lengths)[order], places, model)
+        pulses = [rotation_of(event.axis) for event in events if not isinstance(event, int)]
+        undoing = bloch_rotation(sequence.net_unitary).T
+        return Run(np.array(lengths), pulses, order, model, undoing)
 
     @property
+    def gap_count(self) -> int:
+        """Of distinct ones."""
+        return len(self.lengths) - len(self.pulses)
+
+    @cached_property
     def is_pulse(self) -> np.ndarray:
-        found = np.zeros(len(self.lengths), bool)
-        for own in self.places.values():
-            found[own] = True
-        return found
+        return self.order >= self.gap_count
 
-    def drives(self, count: int, random: np.random.Generator) -> Floats:
-        """Each event's rotation vector without the noise: shape (3, events, 1 or `count`)."""
-        model = self.model
-        vectors = np.zeros((3, len(self.lengths), count if model.is_random else 1))
-        for rotation, own in self.places.items():
-            flips, tilts = np.array([model.flip_error, model.tilt]).reshape(2, 1, 1)
-            if model.is_random:
-                normal = random.standard_normal((2, len(own), count))
-                flips = flips + model.flip_noise * normal[0]
-                tilts = tilts + model.tilt_noise * normal[1]
-            angles = math.radians(rotation.angle) * (1 + flips)
-            vectors[:, own] = np.moveaxis(rotation.axis(tilts), -1, 0) * angles
-        vectors[2] += model.detuning * self.lengths[:, None]
+    @cached_property
+    def pulse_count(self) -> int:
+        return int(self.is_pulse.sum())
+
+    @cached_property
+    def duration(self) -> float:
+        """With any pulses that stick out at the ends."""
+        return float(self.lengths[self.order].sum())
+
+    @cached_property
+    def total_angle(self) -> float:
+        angles = np.radians([abs(float(pulse.angle)) for pulse in self.pulses])
+        return float(angles[self.order[self.is_pulse] - self.gap_count].sum())
+
+    def ideal_frames(self, counts: np.ndarray) -> Floats:
+        """What flawless pulses have done by the middle of each step, with `counts` to an event."""
+        ideal = replace(self, model=PulseModel()).drives(np.zeros(1), np.random.default_rng(0))
+        turns = np.repeat(ideal[..., 0] / counts, counts, axis=1)
+        return maps.compose(
+            maps.rotations(-turns / 2), maps.running_products(maps.rotations(turns))
+        )
+
+    def drive(self, pulse: Rotation, flips: Floats, tilts: Floats | float = 0.0) -> Floats:
+        """A pulse's rotation vectors along a new first axis, with these further errors."""
+        axes = pulse.axis(self.model.tilt + tilts + np.zeros((1,) * flips.ndim))
+        angles = math.radians(pulse.angle) * (1 + self.model.flip_error + flips)
+        return np.moveaxis(axes, -1, 0) * angles
+
+    def drives(self, drifts: Floats, random: np.random.Generator) -> Floats:
+        """Every event's rotation vector without the noise: shape (3, events, 1 or histories).
+
+        `drifts` has the further flip error of each history.
+        """
+        model, count = self.model, len(drifts) if self.model.is_random else 1
+        vectors = np.zeros((3, len(self.order), count))
+        for index, pulse in enumerate(self.pulses, self.gap_count):
+            places = np.flatnonzero(self.order == index)
+            flips, tilts = (
+                size * random.standard_normal((len(places), count)) if size else np.zeros((1, 1))
+                for size in (model.flip_noise, model.tilt_noise)
+            )
+            vectors[:, places] = self.drive(pulse, flips + drifts[:count], tilts)
+        vectors[2] += model.detuning * self.lengths[self.order, None]
         return vectors
-
-    def ideal_rotation(self) -> Spinor:
-        ideal = replace(self, model=PulseModel())
-        return net_rotation(ideal.drives(1, np.random.default_rng(0)))
-
-
-def spinors(vectors: Floats) -> Spinor:
-    """exp(−i v·σ / 2) for vectors v along the first axis."""
-    x, y, z = vectors
-    half_angles = np.sqrt(x * x + y * y + z * z) / 2
-    scale = np.sinc(half_angles / math.pi) / 2
-    return np.cos(half_angles) - 1j * (z * scale), (y - 1j * x) * scale
-
-
-def product(late: Spinor, early: Spinor) -> Spinor:
-    (a, b), (c, d) = late, early
-    return a * c - b.conj() * d, b * c + a.conj() * d
-
-
-def inverse(rotation: Spinor) -> Spinor:
-    return rotation[0].conj(), -rotation[1]
-
-
-def net_rotation(vectors: Floats) -> Spinor:
-    """The product over steps of vectors of the shape (3, steps, …), the first step acting first."""
-    a, b = spinors(vectors)
-    while len(a) > 1:
-        paired = len(a) // 2 * 2
-        pairs = product((a[1::2], b[1::2]), (a[:paired:2], b[:paired:2]))
-        a, b = np.concatenate([pairs[0], a[paired:]]), np.concatenate([pairs[1], b[paired:]])
-    return a[0], b[0]
-
-
-def infidelities(actual: Spinor, ideal: Spinor) -> Floats:
-    """1 − |Tr(P†U) / 2|², as the sum of the other three squares, in which nothing cancels."""
-    return off_identity(product(inverse(ideal), actual))
-
-
-def off_identity(rotation: Spinor) -> Floats:
-    """The infidelity of a rotation that was meant to be none."""
-    a, b = rotation
-    return a.imag**2 + b.real**2 + b.imag**2
-
-
-def running_products(rotations: Spinor) -> Spinor:
-    """The product of the first k + 1 rotations along the first axis, for every k."""
-    a, b = rotations[0].copy(), rotations[1].copy()
-    if a[0].size >= _WIDE:
-        for k in range(1, len(a)):
-            a[k], b[k] = product((a[k], b[k]), (a[k - 1], b[k - 1]))
-        return a, b
-    # More arithmetic, in fewer calls.
-    for span in 2 ** np.arange((len(a) - 1).bit_length()):
-        a[span:], b[span:] = product((a[span:], b[span:]), (a[:-span], b[:-span]))
-    return a, b

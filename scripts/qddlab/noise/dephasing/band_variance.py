@@ -7,7 +7,6 @@ Everything is summed as logarithms, since it can pass the range of doubles.
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +14,14 @@ import numpy as np
 from qddlab import limits
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
+from qddlab.noise.band_panels import PANEL_PHASE, Points, gauss_points, steep_cuts
+from qddlab.noise.bands import Bands
 from qddlab.noise.dephasing.switching_function import Switching
-from qddlab.noise.spectrum_parts import Bands
 
 # What each of the three approximations may cost: rounding, the series, and the averaged tail.
 _LOG_TOLERANCE = math.log(4e-7)
-# A panel spans at most this much of ωT, this much of ln ω times F's order, and this much of ln S.
-_PANEL_PHASE, _PANEL_GROWTH, _PANEL_RISE = 20.0, 16.0, 3.0
-# A panel a tenth that long, as between the points of a dense file, needs fewer nodes.
-_NODES, _SHORT_PANEL_NODES, _SHORT = 16, 6, 0.1
+# A panel spans at most this much of ln ω times F's order.
+_PANEL_GROWTH = 16.0
 _FIRST_PANELS, _MOST_PANELS_AT_ONCE = 64, 2**14
 # Below this ωT, F is constant.
 _FLAT_BELOW = 1e-9
@@ -66,83 +64,32 @@ def _upwards(
 ) -> Iterator[tuple[float, _Nodes]]:
     """The nodes in ever longer runs, each with the ω at which it ends."""
     start, top = float(bands.edges[0]), float(bands.edges[-1])
-    step, growth = _PANEL_PHASE / duration, min(math.log(2), _PANEL_GROWTH / order)
+    step, growth = PANEL_PHASE / duration, min(math.log(2), _PANEL_GROWTH / order)
     if not start:
-        start = _FLAT_BELOW * min(1 / duration, top)
+        start = _FLAT_BELOW * min(1 / duration, bands.edges[1])
         mass = bands.integrals(np.zeros(1), np.array([start]), np.zeros(1, int))
-        yield start, _evaluated(switching, np.array([start * duration]), _log(mass), duration)
+        yield start, _evaluated(switching, Points(np.array([start]), _log(mass)), duration)
     # Up to here, steps in ln ω are shorter than steps in ω.
     crossover = max(start, min(top, step / growth))
     steady = start * np.exp(growth * np.arange(math.ceil(math.log(crossover / start) / growth)))
-    cuts, count, origin = np.concatenate([steady, _cuts_of_steep(bands)]), _FIRST_PANELS, crossover
+    cuts, count, origin = np.concatenate([steady, steep_cuts(bands)]), _FIRST_PANELS, crossover
     while start < top:
         regular = origin + step * np.arange(count + 1)
         end = min(top, regular[-1])
         if end <= start:
             raise InputError(f"ωT reaches {start * duration:.3g}, past what doubles resolve")
-        pieces = bands.pieces(start, end, np.concatenate([cuts, regular]))
-        yield end, _panel_nodes(bands, switching, pieces, growth, duration)
+        points = gauss_points(bands, start, end, np.concatenate([cuts, regular]), duration, growth)
+        yield end, _evaluated(switching, points, duration)
         start, origin, count = end, end, min(2 * count, _MOST_PANELS_AT_ONCE)
 
 
-def _cuts_of_steep(bands: Bands) -> Floats:
-    first = int(bands.edges[0] == 0)
-    lows, highs = bands.edges[first:-1], bands.edges[first + 1 :]
-    counts = np.ceil(np.abs(bands.slopes[first:]) * np.log(highs / lows) / _PANEL_RISE).astype(int)
-    owners = np.repeat(np.arange(len(lows)), counts)
-    places = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
-    return lows[owners] * (highs / lows)[owners] ** (places / counts[owners])
-
-
-def _panel_nodes(
-    bands: Bands,
-    switching: Switching,
-    pieces: tuple[Floats, Floats, np.ndarray],
-    growth: float,
-    duration: float,
-) -> _Nodes:
-    starts, ends, band = pieces
-    centres, halves = (starts + ends) / 2, (ends - starts) / 2
-    length = np.maximum(2 * halves * duration / _PANEL_PHASE, np.log(ends / starts) / growth)
-    is_whole = np.abs(2 * halves * duration - _PANEL_PHASE) < 1e-15 * ends * duration
-    # Below the crossover, a panel can be that long by chance, and yet lie off the regular grid.
-    is_whole &= starts * duration * growth >= _PANEL_PHASE
-    found = [_Nodes(*np.empty((4, 0)))]
-    for chosen, count, on_grid in (
-        (is_whole, _NODES, True),
-        (~is_whole & (length > _SHORT), _NODES, False),
-        (~is_whole & (length <= _SHORT), _SHORT_PANEL_NODES, False),
-    ):
-        if chosen.any():
-            points, weights = _gauss(count)
-            omega = centres[chosen, None] + halves[chosen, None] * points
-            log_masses = bands.log_density(omega, band[chosen, None])
-            log_masses += np.log(halves[chosen, None] * weights / math.pi)
-            grid = (centres[chosen] * duration, _PANEL_PHASE, _PANEL_PHASE / 2 * points)
-            found.append(
-                _evaluated(
-                    switching,
-                    omega.ravel() * duration,
-                    log_masses.ravel(),
-                    duration,
-                    grid if on_grid else None,
-                )
-            )
-    return _Nodes(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def _evaluated(
-    switching: Switching,
-    omega: Floats,
-    log_masses: Floats,
-    duration: float,
-    grid: tuple[Floats, float, Floats] | None = None,
-) -> _Nodes:
-    log_weights = log_masses + 2 * math.log(duration)
+def _evaluated(switching: Switching, points: Points, duration: float) -> _Nodes:
+    omega, log_weights = points.omega * duration, points.log_masses + 2 * math.log(duration)
     if switching.repeats > 1:
-        log_weights += 2 * _log(switching.repeat_factor(omega))
-    transform = switching.transform_on_grid(*grid) if grid else switching.transform(omega)
-    return _Nodes(omega, log_weights, *transform)
+        log_weights += 2 * _log(
+            switching.repeat_factor(omega / switching.repeats, switching.repeats)
+        )
+    return _Nodes(omega, log_weights, *switching.transform(omega))
 
 
 def _tail(bands: Bands, switching: Switching, duration: float, start: float) -> tuple[float, float]:
@@ -150,14 +97,10 @@ def _tail(bands: Bands, switching: Switching, duration: float, start: float) -> 
 
     Each pair of y's jumps, a time u apart, adds at most the total variation of S/ω², over u.
     """
-    starts, ends, band = bands.pieces(start, bands.edges[-1], np.empty(0))
-    mean = switching.jump_power() * bands.integrals(starts, ends, band, -2).sum()
-    corners = np.column_stack([starts, ends])
-    heights = np.exp(bands.log_density(corners, band[:, None]) - 2 * np.log(corners))
-    variation = np.abs(np.diff(heights.ravel(), prepend=0, append=0)).sum()
+    mean = switching.jump_power() * bands.phase_above(np.array([start]))[0]
     count = len(switching.gaps) * switching.repeats
     pairs = 8 * (1 + math.log(count)) * switching.repeats * (1 / switching.gaps).sum() / duration
-    return float(_log(mean)), float(_log(variation * pairs / math.pi))
+    return float(_log(mean)), float(_log(bands.variation_above(start) * pairs / math.pi))
 
 
 def _with_doubtful(sure: float, nodes: _Nodes, switching: Switching) -> float:
@@ -177,11 +120,6 @@ def _with_doubtful(sure: float, nodes: _Nodes, switching: Switching) -> float:
         redo = doubts > seen + _LOG_TOLERANCE - math.log(2 * len(doubts))
         values[redo], errors[redo] = switching.precise_log_transform(omega[redo], bits)
         bits *= 2
-
-
-@cache
-def _gauss(count: int) -> tuple[Floats, Floats]:
-    return np.polynomial.legendre.leggauss(count)
 
 
 def _log(values: Floats) -> Floats:

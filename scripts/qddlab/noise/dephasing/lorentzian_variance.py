@@ -8,7 +8,7 @@ a sum of squares in which nothing large cancels.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import flint
 
@@ -20,7 +20,7 @@ _SPARE_BITS = 192
 
 
 def lorentzian_variance(
-    gaps_at: Callable[[int], list[int]], signs: list[int], rate: float
+    gaps_at: Callable[[int], list[int]], signs: Sequence[float], rate: float
 ) -> float:
     """The variance over (rms T)², for `rate` = T / t_c and y = `signs`.
 
@@ -35,7 +35,7 @@ def lorentzian_variance(
         g = integral = number(0)
         for gap, sign in zip(reversed(gaps), reversed(signs), strict=True):
             kept, gained, of_kept, of_both, of_gained = known[gap]
-            integral += g * (g * of_kept + sign * of_both) + of_gained
+            integral += g * (g * of_kept + sign * of_both) + sign * sign * of_gained
             g = g * kept + sign * gained
         return float(g * g + 2 * rate * integral)
 

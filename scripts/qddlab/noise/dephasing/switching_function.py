@@ -11,6 +11,7 @@ import flint
 import numpy as np
 
 from qddlab.arithmetic import scalars
+from qddlab.arithmetic.fourier import transform_of_steps, wave_sums
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
 from qddlab.models import timeline
@@ -21,7 +22,8 @@ from qddlab.sequences.sequence import Sequence
 BITS = 256
 # The rounding of a phase factor, with room for the few operations around it.
 _ROUNDING = 4 * 2.0**-53
-_BLOCK_ENTRIES = 2**19
+# The FFT takes over above this ωT of one cycle, if there are this many gaps and frequencies.
+_FAST_ABOVE, _FEWEST_FOR_FFT = 8, 24
 _MOST_SERIES_WORK = 10**8
 
 
@@ -70,9 +72,9 @@ class Switching:
         joins = (self.signs[0] == self.signs[-1]) == self._ends_reversed
         return 2 + 4 * ((len(self.signs) - 1) * self.repeats + joins * (self.repeats - 1))
 
-    def repeat_factor(self, omega: Floats) -> Floats:
-        """|F| of all the cycles over |F| of one."""
-        count, half = self.repeats, omega / (2 * self.repeats)
+    def repeat_factor(self, per_cycle: Floats, count: int) -> Floats:
+        """|F| of `count` cycles over |F| of one, where ω times one's duration is `per_cycle`."""
+        half = per_cycle / 2
         off_peak = (half / math.pi + self._ends_reversed / 2 + 0.5) % 1 - 0.5
         factor = count * np.abs(np.sinc(count * off_peak) / np.sinc(off_peak))
         if self._ends_reversed and count % 2 == 0:
@@ -82,32 +84,20 @@ class Switching:
 
     def transform(self, omega: Floats) -> tuple[Floats, Floats]:
         """|F| of one cycle in doubles, and the likely size of its rounding."""
-        lengths, kinds = np.unique(self.gaps, return_inverse=True)
-        middles, values = self._edges[:-1] + self.gaps / 2, []
-        for block in _blocks(omega, len(self.gaps)):
-            areas = (lengths * np.sinc(np.outer(block, lengths / math.tau)))[:, kinds]
-            values.append(np.abs((areas * np.exp(1j * np.outer(block, middles))) @ self.signs))
-        size = np.minimum(np.linalg.norm(self.gaps), 2 * math.sqrt(len(self.gaps)) / omega)
-        return np.concatenate(values), _ROUNDING * (1 + omega / self.repeats) * size
-
-    def transform_on_grid(
-        self, centres: Floats, spacing: float, offsets: Floats
-    ) -> tuple[Floats, Floats]:
-        """The same at every centre plus every offset, where the centres are whole spacings apart.
-
-        Exponentials are the cost. So all runs of centres share one table of them.
-        """
-        shifts = self._jumps[:, None] * np.exp(1j * np.outer(self._edges, offsets))
-        length = 1 + min(math.isqrt(len(centres)), _BLOCK_ENTRIES // len(self._edges))
-        table = np.exp(1j * np.outer(spacing * np.arange(length), self._edges))
-        runs, places = np.divmod(np.rint((centres - centres[0]) / spacing).astype(int), length)
-        sums = np.empty((len(centres), len(offsets)), complex)
-        for run in np.unique(runs):
-            start = np.exp(1j * (centres[0] + run * length * spacing) * self._edges)
-            sums[runs == run] = (table @ (start[:, None] * shifts))[places[runs == run]]
-        omega = (centres[:, None] + offsets).ravel()
-        size = np.linalg.norm(self._jumps) / omega
-        return np.abs(sums).ravel() / omega, _ROUNDING * (1 + omega / self.repeats) * size
+        values, rounding = np.empty((2, len(omega)))
+        # The FFT sums y's jumps, which cancel at low frequencies.
+        is_fast = omega > _FAST_ABOVE * self.repeats
+        is_fast &= min(is_fast.sum(), len(self.gaps)) > _FEWEST_FOR_FFT
+        slow, fast = omega[~is_fast], omega[is_fast]
+        middles = self._edges[:-1] + self.gaps / 2
+        values[~is_fast] = np.abs(transform_of_steps(self.gaps, middles, self.signs, slow))
+        size = np.minimum(np.linalg.norm(self.gaps), 2 * math.sqrt(len(self.gaps)) / slow)
+        rounding[~is_fast] = _ROUNDING * (1 + slow / self.repeats) * size
+        if len(fast):
+            sums, error = wave_sums(self._edges, self._jumps, fast)
+            values[is_fast] = np.abs(sums) / fast
+            rounding[is_fast] = error * np.linalg.norm(self._jumps) / fast
+        return values, rounding
 
     def precise_log_transform(self, omega: Floats, bits: int) -> tuple[Floats, float]:
         """ln |F| of one cycle from its Taylor series, and ln of a bound on the error of |F|."""
@@ -159,8 +149,3 @@ class Switching:
 def _sign_after(pulse: str, axis: str) -> int:
     rotation = rotation_of(pulse)
     return -1 if rotation.letters != axis and rotation.angle % 360 else 1
-
-
-def _blocks(values: Floats, width: int) -> list[Floats]:
-    """Parts small enough that their outer product with `width` numbers stays in memory."""
-    return np.array_split(values, 1 + len(values) * width // _BLOCK_ENTRIES)

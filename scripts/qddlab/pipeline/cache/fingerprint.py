@@ -20,9 +20,11 @@ from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
-from qddlab.noise.decay import infidelity
+from qddlab.noise.decay import outcome
+from qddlab.noise.lifetime.t2 import lifetime
+from qddlab.noise.outcome import Aim
 from qddlab.noise.spectrum import Noise, Spectrum
-from qddlab.sequences.families import nudd, qdd
+from qddlab.sequences.families import cpmg, nudd, qdd
 from qddlab.sequences.sequence import Sequence
 
 # Raise this to start every cache afresh, for a change of numbers that no probe sees.
@@ -89,12 +91,22 @@ def _rotations() -> Sequence:
     return Sequence.from_intervals([(2, "Y90"), (3, "X@30"), (1, "Z45-"), (4, "X120@200"), (2, "")])
 
 
-def _decays(**pulses: Any) -> Floats:
-    """Exact and averaged infidelities, under every kind of noise."""
+def _every_noise(**others: Any) -> Noise:
     spectrum = Spectrum.static(0.2) + Spectrum.white(1e-3) + Spectrum.lorentzian(0.5, 3)
-    spectrum += Spectrum.power_law(0.1, 1, 0.01, 40)
-    noise, model = Noise(z=spectrum, x=spectrum if pulses else None), PulseModel(**pulses)
-    return np.array([infidelity(_irregular().repeated(2), noise, model, 1.0, 0.5)])
+    return Noise(z=spectrum + Spectrum.power_law(0.1, 1, 0.01, 40), T1=50.0, **others)
+
+
+def _decays(noise: Noise, **pulses: Any) -> Floats:
+    aim = Aim.infidelity_within(0.5)
+    found = outcome(_irregular().repeated(2), noise, PulseModel(**pulses), 1.0, aim)
+    return np.array([found.log10_infidelity, *np.diag(found.bloch_map)])
+
+
+def _t2() -> Floats:
+    """Under a line, from which the coherence revives."""
+    noise = Noise(z=Spectrum.line(3, 10, 0.1) + Spectrum.white(0.2))
+    found = lifetime(cpmg(4), noise, None, None, progress=False)
+    return np.array([found.T2, found.T2_final])
 
 
 def _on_qubits(count: int) -> Sequence:
@@ -125,6 +137,7 @@ PROBES = [
     Probe(("tilt",), -11.69507207, lambda: _errors(_irregular(), tilt=0.02)),
     Probe(("flip_noise",), -6.62088627, lambda: _errors(_irregular(), flip_noise=0.02)),
     Probe(("tilt_noise",), -12.67832847, lambda: _errors(_irregular(), tilt_noise=0.02)),
+    Probe(("flip_drift",), -6.05470191, lambda: _errors(_irregular(), flip_drift=0.02)),
     Probe(("width",), -15.79547362, lambda: _errors(_irregular(), width=0.1)),
     Probe(("clock",), -15.52605707, lambda: _errors(_irregular(), clock=0.13)),
     Probe(("detuning",), -15.33291912, lambda: _errors(_irregular(), detuning=0.004)),
@@ -162,12 +175,22 @@ PROBES = [
         -93.44496937,
         lambda: _errors(_on_qubits(2), _spins(system_qubits=2), width=0.1),
     ),
-    Probe(("noise",), -4.29177376, _decays),
+    Probe(("dephasing",), 4.17729072, lambda: _decays(_every_noise(), detuning=0.1)),
     Probe(
-        ("averaged noise",),
-        -3.64884117,
-        lambda: _decays(width=0.004, flip_noise=0.01, detuning=0.1),
+        ("bloch",),
+        4.05142961,
+        lambda: _decays(
+            Noise(z=Spectrum.lorentzian(0.5, 3), T1=50.0), width=0.004, flip_drift=0.01
+        ),
     ),
+    Probe(
+        ("bloch",),
+        4.30932641,
+        lambda: _decays(
+            _every_noise(x=Spectrum.lorentzian(0.5, 3)), width=0.004, flip_noise=0.01, detuning=0.1
+        ),
+    ),
+    Probe(("T2",), 30.44943267, _t2),
 ]
 
 

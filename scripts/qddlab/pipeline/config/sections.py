@@ -79,6 +79,7 @@ class PulsesSection(Section):
     tilt: Annotated[float, _imperfection("tilt")] = 0.0
     flip_noise: Annotated[float, _imperfection("flip_noise")] = 0.0
     tilt_noise: Annotated[float, _imperfection("tilt_noise")] = 0.0
+    flip_drift: Annotated[float, _imperfection("flip_drift")] = 0.0
     width: Annotated[float, _imperfection("width")] = 0.0
     clock: Annotated[float, _imperfection("clock")] = 0.0
     detuning: Annotated[float, _imperfection("detuning")] = 0.0

@@ -142,6 +142,10 @@ def time_with_unit(value: Any) -> float:
     return units.positive_time("the time", str(value))
 
 
+def optional_time(value: Any) -> float | None:
+    return None if is_nothing(value) else time_with_unit(value)
+
+
 def _times(value: Any) -> tuple[float, ...]:
     if not isinstance(value, dict):
         return tuple(sorted(set(map(time_with_unit, _spread(value, limits.GRID_POINTS)))))

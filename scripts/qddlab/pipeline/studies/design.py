@@ -10,6 +10,7 @@ from pydantic import BeforeValidator
 
 from qddlab import limits
 from qddlab.advice.question import Question
+from qddlab.advice.table import floor_lines
 from qddlab.designing import design
 from qddlab.designing.layout import Layout
 from qddlab.designing.search import SEARCH_VERSION, Found, Search
@@ -107,7 +108,13 @@ class Design(Study):
             "best.csv": sequence_writer.csv_text(result.sequence.flat(), tau=result.tau),
             "scores.csv": result.table,
             "flip_error.csv": result.flip_error_sweep(),
-            "summary.txt": f"{result.verdict}\nIt is in best.csv, with its intervals in seconds.\n",
+            "summary.txt": "\n".join(
+                [
+                    *floor_lines(question),
+                    result.verdict,
+                    "It is in best.csv, with its intervals in seconds.\n",
+                ]
+            ),
         }
 
     def draw_design(self, figure: "Figure", best: pd.DataFrame, sweep: pd.DataFrame) -> None:

@@ -13,12 +13,23 @@ from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
 from qddlab.models.timeline import SLACK
 from qddlab.noise import decay, notation
-from qddlab.noise.dephasing.gaussian_phase import is_exact
+from qddlab.noise.dephasing.gaussian_phase import exact_axis
+from qddlab.noise.lifetime.states import state_name, state_text
+from qddlab.noise.lifetime.t2 import Lifetime, lifetime, t2_text, with_lifetime
+from qddlab.noise.outcome import DEFAULT_RELATIVE_SE
 from qddlab.noise.spectrum import Noise as NoiseModel
 from qddlab.pipeline.cache.computations import Computation
 from qddlab.pipeline.cache.fingerprint import engine_fingerprint
 from qddlab.pipeline.config.sections import PulsesSection, Section
-from qddlab.pipeline.config.values import Counts, Text, Times, as_named, between, default
+from qddlab.pipeline.config.values import (
+    Counts,
+    Text,
+    Times,
+    as_named,
+    between,
+    default,
+    optional_time,
+)
 from qddlab.pipeline.studies.base import Study, Tables, about
 from qddlab.sequences.sequence import Sequence
 from qddlab.tables.markup import markdown_escape, markdown_table
@@ -35,25 +46,27 @@ class NoiseSection(Section):
     x: Text = None
     y: Text = None
     z: Text = None
+    T1: Annotated[float | None, BeforeValidator(optional_time)] = None
+    state: Annotated[str, BeforeValidator(state_name)] = "along"
     sequences: Annotated[dict[str, str], BeforeValidator(as_named), Field(max_length=100)] = (
         default(["free", "cpmg", "xy8"])
     )
     cycles: Counts = default([1, 2, 4, 8, 16])
     durations: Times = default({"min": "1us", "max": "10ms", "points": 13})
     pulses: PulsesSection = default({})
-    relative_se: Annotated[float, between(1e-3, 1.0)] = decay.DEFAULT_RELATIVE_SE
+    relative_se: Annotated[float, between(*decay.RELATIVE_SE_RANGE)] = DEFAULT_RELATIVE_SE
     seed: Annotated[int, between(0, limits.LARGEST_SEED)] = 0
 
 
 def configured_noise(study: Study) -> NoiseModel | None:
     """The noise of the config's section `noise`, whichever study asks."""
-    spectra = {}
+    section, spectra = study.config.noise, {}  # type: ignore[attr-defined]
     for axis in "xyz":
-        if text := getattr(study.config.noise, axis):  # type: ignore[attr-defined]
+        if text := getattr(section, axis):
             with about(f"noise.{axis}"):
                 spectra[axis] = notation.parse_spectrum(study.with_files_located(text))
     with about("noise"):
-        return NoiseModel(**spectra) if spectra else None
+        return NoiseModel(**spectra, T1=section.T1) if spectra or section.T1 else None
 
 
 class Noise(Study):
@@ -101,18 +114,27 @@ class Noise(Study):
         fits = decay.shortest_duration(sequence, pulses)
         durations = [time for time in section.durations if time * SLACK >= fits]
         decay.check_fits(sequence, pulses, max(section.durations))
-        exact = is_exact(sequence, noise, pulses)
+        exact = exact_axis(sequence, noise, pulses)
         description: dict[str, Any] = {
-            "engine": engine_fingerprint(frozenset({"noise" if exact else "averaged noise"})),
+            "engine": engine_fingerprint(frozenset({"dephasing" if exact else "bloch", "T2"})),
             "noise": noise.description(),
             "sequence_sha256": sequence.key,
             "durations": durations,
             "pulses": pulses.imperfections,
+            "state": section.state,
         }
         if not exact:
             description |= {"seed": pulses.seed, "relative_se": section.relative_se}
         return Computation(
-            partial(decay_with_t2, sequence, noise, durations, pulses, section.relative_se),
+            partial(
+                decay_with_t2,
+                sequence,
+                noise,
+                durations,
+                pulses,
+                section.state,
+                section.relative_se,
+            ),
             description,
             labels={"sequence": name, "cycles": count, "pulses": sequence.pulse_count},
             memory_mb=2000,
@@ -123,26 +145,33 @@ class Noise(Study):
         return {"decay.parquet": decays}
 
     def tabulate(self, decays: pd.DataFrame) -> Tables:
-        table = decays[["sequence", "cycles", "pulses", "T2"]].drop_duplicates()
+        table = decays[["sequence", "cycles", "pulses", *Lifetime._fields]].drop_duplicates()
         rows = [
-            [markdown_escape(row.sequence), str(row.cycles), str(row.pulses), decay.t2_text(row.T2)]
+            [
+                markdown_escape(row.sequence),
+                str(row.cycles),
+                str(row.pulses),
+                "; ".join([_lifetime(row).text(), *_lifetime(row).remarks()]),
+            ]
             for row in table.itertuples()
         ]
-        legend = "T2 is the storage time at which the coherence falls to 1/e."
-        markdown = f"{legend}\n\n{markdown_table([list(table.columns), *rows])}"
+        legend = (
+            f"T2 is the storage time at which {state_text(self.section.state)} first falls to 1/e."
+        )
+        markdown = f"{legend}\n\n{markdown_table([list(table.columns[:4]), *rows])}"
         return {"t2.csv": table, "t2.md": markdown, "summary.txt": self._summary(decays, table)}
 
     def _summary(self, decays: pd.DataFrame, table: pd.DataFrame) -> str:
         lines = [str(self.noise)]
-        if any(notation.is_fitted(getattr(self.section, axis) or "") for axis in "xyz"):
-            lines.append(notation.ASSUMPTION)
         for name, own in table[np.isfinite(table["T2"])].groupby("sequence", sort=False):
             best = own.loc[own["T2"].idxmax()]
-            line = f"{name}: T2 is at most {decay.t2_text(best.T2)}, with {best.pulses} pulses"
+            line = f"{name}: T2 is at most {t2_text(best.T2)}, with {best.pulses} pulses"
             if len(own) > 1:
                 power = np.polyfit(np.log(own["pulses"]), np.log(own["T2"]), 1)[0]
                 line += f"; it goes about as pulses^{power:.2f}"
             lines.append(line)
+        if remarked := sum(bool(_lifetime(row).remarks()) for row in table.itertuples()):
+            lines.append(f"For {remarked} of these, t2.md tells of a revival or of a weaker state.")
         if missing := len(table) * len(self.section.durations) - len(decays):
             lines.append(f"{missing} points are left out, since the pulses would overlap there.")
         return "\n".join(lines) + "\n"
@@ -161,7 +190,16 @@ class Noise(Study):
 
 
 def decay_with_t2(
-    sequence: Sequence, noise: NoiseModel, durations: list[float], pulses: PulseModel, aim: float
+    sequence: Sequence,
+    noise: NoiseModel,
+    durations: list[float],
+    pulses: PulseModel,
+    state: str,
+    aim: float,
 ) -> pd.DataFrame:
     curve = decay.decay_curve(sequence, noise, durations, pulses, relative_se=aim, progress=False)
-    return curve.assign(T2=decay.coherence_time(sequence, noise, pulses))
+    return with_lifetime(curve, lifetime(sequence, noise, pulses, state, aim, progress=False))
+
+
+def _lifetime(row: Any) -> Lifetime:
+    return Lifetime(*(getattr(row, name) for name in Lifetime._fields))

@@ -31,7 +31,16 @@ class RobustnessSection(Section):
     enabled: bool = False
     family: Annotated[Literal["qdd", "robust_qdd"], Lowercase] = "qdd"
     imperfection: Annotated[
-        Literal["flip_error", "tilt", "flip_noise", "tilt_noise", "width", "clock", "detuning"],
+        Literal[
+            "flip_error",
+            "tilt",
+            "flip_noise",
+            "tilt_noise",
+            "flip_drift",
+            "width",
+            "clock",
+            "detuning",
+        ],
         Lowercase,
     ] = "flip_error"
     sizes: Annotated[

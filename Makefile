@@ -31,6 +31,8 @@ test-slurm: $(VENV)/.installed-dev
 benchmark: $(VENV)/.installed-dev
 	$(BIN)/python tests/benchmarks/speed.py
 	$(BIN)/python tests/benchmarks/terms_and_noise.py
+	$(BIN)/python tests/benchmarks/noise_commands.py
+	$(BIN)/python tests/benchmarks/stated_errors.py 600
 	$(BIN)/python tests/benchmarks/cold_run.py
 	$(BIN)/python tests/benchmarks/advice.py
 

@@ -143,7 +143,8 @@ def _readable(curves: dict[str, pd.DataFrame]) -> str:
         infidelities[f" {name}"] = [
             output.power_text(r.log10_infidelity, r.relative_se) for r in rows
         ]
-        coherences[f" {name}"] = list(map(_coherence_text, rows))
+        cells = list(map(_coherence_text, rows))
+        coherences[f" {name}"] = [cell.ljust(max(map(len, cells))) for cell in cells]
     return (
         f"Infidelity:\n{infidelities.to_string(index=False)}\n"
         f"Coherence along x, y and z:\n{coherences.to_string(index=False)}"

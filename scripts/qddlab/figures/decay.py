@@ -19,7 +19,7 @@ from qddlab.figures.style import (
     wide_panel,
 )
 
-_LOG10_AT_T2 = math.log10((1 - 1 / math.e) / 2)
+_LOG10_DEPHASED = math.log10((1 - 1 / math.e) / 2)
 # A filter's zeros would stretch the axis without end.
 _DECADES_SHOWN = 14
 
@@ -38,7 +38,7 @@ def plot_decay(curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
         if "relative_se" in curve and curve["relative_se"].any():
             bars = np.log10(1 + curve["relative_se"].clip(upper=10))
             ax.errorbar(curve["duration"], values, bars, fmt="none", ecolor=style["color"], lw=0.6)
-    ax.axhline(_LOG10_AT_T2, color="0.5", lw=0.7, ls=":", label="$T_2$ is reached")
+    ax.axhline(_LOG10_DEPHASED, color="0.5", lw=0.7, ls=":", label="dephased to 1/e")
     ax.set(xscale="log", xlabel="storage time (s)", ylabel=r"$\log_{10}$ infidelity")
     legend_beside(ax)
     return ax

@@ -19,10 +19,11 @@ from qddlab.noise.bloch import maps
 from qddlab.noise.bloch.run import Run
 from qddlab.noise.dephasing.gaussian_phase import exact_axis, log_chi, switching_of
 from qddlab.noise.dephasing.switching_function import keeps_axis
-from qddlab.noise.lifetime.line_scan import Toggling, chi_curves
+from qddlab.noise.lifetime.line_scan import chi_curves
 from qddlab.noise.lifetime.states import envelope
 from qddlab.noise.spectrum import Noise
 from qddlab.noise.spectrum_parts import Lorentzian, Part
+from qddlab.noise.toggling import Toggling
 from qddlab.sequences.sequence import Sequence
 
 #: From a loss this high, no error of the forecast could bring the coherence back.
@@ -74,9 +75,10 @@ class Forecast:
         curves: list[Floats] = []
         if self._sequence.pulse_count > MOST_PULSES_SCANNED:
             return curves
+        timing = PulseModel(width=self._pulses.width)
         for axis, bands in parts:
             assert isinstance(bands, Bands), "all other parts are smooth"
-            toggling = Toggling(self._sequence, axis, self._state, self._pulses.width, 1.5 * early)
+            toggling = Toggling(self._sequence, axis, self._state, timing, 1.5 * early)
             for curve in chi_curves(bands, toggling, early):
                 curves.append(curve)
                 if sum(own.min() for own in curves) > HOPELESS:

@@ -9,12 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qddlab.arithmetic.fourier import wave_sums
 from qddlab.arithmetic.limbs import Floats
-from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.bands import Bands
-from qddlab.noise.bloch.run import Run
-from qddlab.sequences.sequence import Sequence
+from qddlab.noise.toggling import Toggling
 
 # Frequencies go by octaves of ωT, between these powers of two. Above, the filter is at its mean.
 _LOWEST_POWER, _HIGHEST_POWER = -12, 16
@@ -22,33 +19,6 @@ _LOWEST_POWER, _HIGHEST_POWER = -12, 16
 _CELLS_PER_PHASE, _FEWEST_CELLS = 6, 32
 # An octave that cannot add this much to χ counts at its mean too.
 _NOTICEABLE = 0.02
-
-
-class Toggling:
-    """The noise's axis as the stored state sees it, less its part along the state, which is idle.
-
-    The pulses have their width and no other error. Times are shares of the duration.
-    """
-
-    def __init__(
-        self, sequence: Sequence, axis: str, state: Floats, width: float, duration: float
-    ) -> None:
-        run = Run.of(sequence, PulseModel(width=width), duration)
-        counts = 1 + (run.is_pulse & bool(width))
-        steps = np.repeat(run.lengths[run.order] / counts, counts)
-        seen = run.ideal_frames(counts)["xyz".index(axis)][:, steps > 0]
-        self._edges = np.append(0, np.cumsum(steps[steps > 0])) / run.duration - 0.5
-        jumps = np.diff(seen - np.outer(state, state @ seen), prepend=0, append=0)
-        self._jumps = jumps[np.abs(jumps).max(axis=1) > 1e-9]
-        sizes = np.linalg.norm(jumps, axis=0)
-        #: |ωF|² is at most `peak_power`. Far up, its peaks lie `spacing` apart in ωT.
-        self.peak_power, self.spacing = sizes.sum() ** 2, math.tau * (run.pulse_count + 1)
-        self.mean_power = max(float(sizes @ sizes), sizes.sum() ** 2 / (run.pulse_count + 2))
-
-    def filter(self, phases: Floats) -> Floats:
-        """|F / T|² at these ωT."""
-        sums, _ = wave_sums(self._edges, self._jumps, phases)
-        return (sums.real**2 + sums.imag**2).sum(axis=0) / phases**2
 
 
 def chi_curves(bands: Bands, toggling: Toggling, early: float) -> Iterator[Floats]:

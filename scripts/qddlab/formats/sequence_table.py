@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -14,12 +14,18 @@ from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import sequence_columns, spreadsheet
 from qddlab.formats.exact_rows import Row, TypedRow, exact_rows
-from qddlab.formats.table import Table, check_not_date, parse_column, with_units_row_in_header
+from qddlab.formats.table import (
+    Table,
+    check_not_date,
+    each_row,
+    parse_column,
+    table_of_frame,
+    with_units_row_in_header,
+)
 from qddlab.formats.text_lines import Line
 from qddlab.primitives.numbers import Typed, typed_number
 from qddlab.primitives.pulses import clean_pulse
 
-Value = TypeVar("Value")
 _ROW_COLUMNS = ("interval", "pulse", "phase", "angle")
 _NAMED_PHASES = {"x": 0, "y": 90, "-x": 180, "-y": 270, "+x": 0, "+y": 90}
 _ANGLE_UNITS = {"": 1, "°": 1, "deg": 1, "degree": 1, "pi": 180, "π": 180, "turn": 360}
@@ -77,26 +83,19 @@ def _cell_text(value: object) -> str:
 
 
 def _frame_table(columns: pd.DataFrame | Mapping) -> Table:
-    try:
-        frame = pd.DataFrame(columns)
-    except ValueError as error:
-        raise InputError(f"the columns make no table ({error}); give lists of one length") from None
-    if frame.index.name:
-        frame = frame.reset_index()
-    header = [parse_column(str(title)) for title in frame.columns]
-    if not sequence_columns.is_header(header):
+    table = table_of_frame(columns)
+    if not sequence_columns.is_header(table.columns):
         raise InputError(
-            f"the table has the columns {', '.join(column.title for column in header)}; name them "
-            "interval and pulse, or time and pulse for times from the start"
+            f"the table has the columns {', '.join(column.title for column in table.columns)}; "
+            "name them interval and pulse, or time and pulse for times from the start"
         )
-    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
-    return Table(header, [Line(n, [str(c).strip() for c in row]) for n, row in enumerate(cells, 1)])
+    return table
 
 
 def _typed_rows(table: Table, source: str) -> list[TypedRow]:
     table = with_units_row_in_header(table)
     roles = sequence_columns.roles(table, source)
-    pulses = _each(table, clean_pulse, table.texts(roles["pulse"]))
+    pulses = each_row(table, clean_pulse, table.texts(roles["pulse"]))
     if "interval" in roles:
         waits = _times(table, roles, "interval", source)
         _check_waits_come_first(waits, pulses, roles["pulse"] < roles["interval"], source)
@@ -108,19 +107,6 @@ def _typed_rows(table: Table, source: str) -> list[TypedRow]:
     phases, angles = (_angles(table, roles, role, source) for role in ("phase", "angle"))
     numbers = [line.number for line in table.lines]
     return list(map(TypedRow, numbers, waits, pulses, phases, angles))
-
-
-def _each(table: Table, convert: Callable[..., Value], *columns: list[str]) -> list[Value]:
-    """Convert each distinct cell once, and name the line in any refusal."""
-    known: dict[tuple[str, ...], Value] = {}
-    rows = list(zip(*columns, strict=True))
-    for line, cells in zip(table.lines, rows, strict=True):
-        if cells not in known:
-            try:
-                known[cells] = convert(*cells)
-            except InputError as error:
-                raise InputError(f"line {line.number}: {error}") from None
-    return [known[cells] for cells in rows]
 
 
 def _number_and_unit(text: str, what: str) -> tuple[Typed, str]:
@@ -147,7 +133,7 @@ def _times(table: Table, roles: dict[str, int], role: str, source: str) -> list[
             raise InputError(f"the {role} {text!r} has an unknown unit; use s, ms, us, ns or ps")
         return number, (own_unit or row_unit or column.unit).lower()
 
-    cells = _each(table, convert, table.numbers(roles[role]), row_units)
+    cells = each_row(table, convert, table.numbers(roles[role]), row_units)
     used = {unit: line for (n, unit), line in zip(cells, table.lines, strict=True) if n.value}
     if len(used) < 2:
         return [number for number, _ in cells]
@@ -262,7 +248,7 @@ def _angles(table: Table, roles: dict[str, int], role: str, source: str) -> list
         return number._replace(value=number.value * _ANGLE_UNITS[unit])
 
     texts = table.numbers(roles[role])
-    angles = _each(table, convert, texts)
+    angles = each_row(table, convert, texts)
     _warn_of_rounded_angles([angle for angle in angles if angle], role, source)
     sizes = [abs(angle.value) for angle in angles if angle and angle.digits]
     unitless = not column.unit and not any(re.search(r"[^-+\d./eE]", text) for text in texts)

@@ -1,11 +1,15 @@
 """Columns with names and units, and the lines of text under them."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
+
+import pandas as pd
 
 from qddlab.errors import InputError
 from qddlab.formats.text_lines import Line
 
+Value = TypeVar("Value")
 # 1,234 or 1.234: a decimal in some countries and a thousand in others.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}(?!\d|[eE][-+\d]).*")
 _DATE = re.compile(r"\d+[-/. ]+[A-Za-z]{3}\b.*|\d+[-/.]\d+[-/.]\d+.*|[A-Za-z]{3}-\d+")
@@ -93,6 +97,31 @@ def with_units_row_in_header(table: Table) -> Table:
         return table
     columns = [c._replace(unit=c.unit or u) for c, u in zip(table.columns, names, strict=True)]
     return table._replace(columns=columns, lines=table.lines[1:])
+
+
+def each_row(table: Table, convert: Callable[..., Value], *columns: list[str]) -> list[Value]:
+    """Convert each distinct cell once, and name the line in any refusal."""
+    known: dict[tuple[str, ...], Value] = {}
+    rows = list(zip(*columns, strict=True))
+    for line, cells in zip(table.lines, rows, strict=True):
+        if cells not in known:
+            try:
+                known[cells] = convert(*cells)
+            except InputError as error:
+                raise InputError(f"line {line.number}: {error}") from None
+    return [known[cells] for cells in rows]
+
+
+def table_of_frame(columns: pd.DataFrame | Mapping) -> Table:
+    try:
+        frame = pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(f"the columns make no table ({error}); give lists of one length") from None
+    if frame.index.name:
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
+    lines = [Line(n, [str(cell).strip() for cell in row]) for n, row in enumerate(cells, 1)]
+    return Table([parse_column(str(title)) for title in frame.columns], lines)
 
 
 def is_remark(column: Column) -> bool:

@@ -145,3 +145,9 @@ def test_frequencies_that_a_file_does_not_cover(name, extra, side, tmp_path, rec
     qddlab.coherence_time(qddlab.parse_sequence(name), noise)
     said = [str(own.message) for own in recwarn if "psd.csv does not cover" in str(own.message)]
     assert len(said) == bool(side) and all(side in text for text in said)
+
+
+def test_revivals_that_outlast_the_search_are_given_no_end():
+    noise = qddlab.Noise(z=qddlab.Spectrum.line("300Hz", "50Hz", "0.001Hz"))
+    with pytest.warns(UserWarning, match="outlasts the search"):
+        qddlab.coherence_time(qddlab.hahn(), noise)

@@ -125,14 +125,19 @@ def _decay(arguments: argparse.Namespace) -> None:
 def _around_t2(sequences: list[Sequence], noise: Noise, pulses: PulseModel) -> list[float]:
     rough = [t2.rough_t2(sequence, noise, pulses) for sequence in sequences]
     fits = max(decay.shortest_duration(sequence, pulses) for sequence in sequences)
-    low = max(min(rough) / _BELOW_T2, fits)
+    collapses = [
+        t2.first_collapse(own, noise, pulses, t) for own, t in zip(sequences, rough, strict=True)
+    ]
+    # Round times would step over a narrow collapse.
+    narrow = [time for time, t in zip(collapses, rough, strict=True) if fits < time < t / 2]
+    low = max(min(collapses) / _BELOW_T2, fits)
     high = max(_ABOVE_T2 * max(rough), 10 * low)
     round_times = [
         float(f"{digit}e{power}")
         for power in range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         for digit in (1, 2, 5)
     ]
-    return [time for time in round_times if low <= time <= high]
+    return sorted({*narrow, *(time for time in round_times if low <= time <= high)})
 
 
 def _readable(curves: dict[str, pd.DataFrame]) -> str:
@@ -173,7 +178,7 @@ def _draw(
         with drawing([arguments.plot]) as figure:
             plot_decay(table, wide_panel(figure))
     if arguments.plot_filter:
-        omega = telling_frequencies(first, longest)
+        omega = telling_frequencies(first, longest, noise)
         axes = {
             axis: (spectrum(omega), filter_function(first, longest, omega, axis))
             for axis, spectrum in noise.axes.items()

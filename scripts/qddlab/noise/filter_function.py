@@ -9,10 +9,14 @@ from qddlab import units
 from qddlab.arithmetic.fourier import transform_of_steps
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError, require
+from qddlab.noise.bands import Bands
+from qddlab.noise.spectrum import Noise
 from qddlab.primitives.pulses import toggling_frames
 from qddlab.sequences.sequence import Sequence
 
 _POINTS_DRAWN = 6000
+# A stretch of a spectrum with under this share of its strongest one's effect need not be shown.
+_FAINT = 1e-4
 
 
 def filter_function(
@@ -40,7 +44,16 @@ def filter_function(
     return (np.abs(transform) ** 2).sum(axis=1).reshape(points.shape)
 
 
-def telling_frequencies(sequence: Sequence, duration: float) -> Floats:
-    """From well below 1/T to a few harmonics past the filter's first peak."""
+def telling_frequencies(sequence: Sequence, duration: float, noise: Noise) -> Floats:
+    """From well below 1/T to a few harmonics past the filter's first peak; and across any line."""
     peak = math.pi * max(sequence.pulse_count, 1) / duration
-    return np.geomspace(0.1 / duration, 12 * peak, _POINTS_DRAWN)
+    lines = [np.empty(0)]
+    for part in noise.parts:
+        if isinstance(part, Bands) and not part.is_falling:
+            centres = (part.edges[1:] + part.edges[:-1]) / 2
+            phases = part.density(centres) * np.diff(part.edges) / np.maximum(centres, peak) ** 2
+            strongest = np.argsort(-phases)[:_POINTS_DRAWN]
+            lines.append(centres[strongest[phases[strongest] > _FAINT * phases.max()]])
+    inner = np.concatenate(lines)
+    low, high = inner.min(initial=0.2 / duration) / 2, inner.max(initial=6 * peak) * 2
+    return np.union1d(np.geomspace(low, high, _POINTS_DRAWN), inner)

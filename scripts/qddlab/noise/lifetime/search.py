@@ -99,7 +99,8 @@ class Search:
                 return self._loss_after(times[-1], horizon)
             backwards = Octave(times[later][::-1], losses[later][::-1], floor)
             if found := self._crossing(backwards, _RETURNING):
-                return found.time
+                # In the last octave, it may only be the last that was looked at.
+                return found.time if 2 * found.time < horizon else math.inf
         return first.time
 
     def _loss_after(self, time: float, horizon: float) -> float:

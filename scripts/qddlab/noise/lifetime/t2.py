@@ -14,7 +14,7 @@ from qddlab.noise.bands import Bands
 from qddlab.noise.coverage import note_if_uncovered
 from qddlab.noise.dephasing.gaussian_phase import exact_axis, log_chi, switching_of
 from qddlab.noise.dephasing.switching_function import keeps_axis
-from qddlab.noise.lifetime.forecast import MOST_PULSES_SCANNED
+from qddlab.noise.lifetime.forecast import MOST_PULSES_SCANNED, Forecast
 from qddlab.noise.lifetime.search import Search
 from qddlab.noise.lifetime.states import bloch_vector, state_name
 from qddlab.noise.outcome import DEFAULT_RELATIVE_SE, Aim
@@ -33,6 +33,8 @@ _REVIVAL_HORIZON = 20_000
 _CONTRAST_AT, _MUCH_WORSE = 0.25, 2.0
 # Noise that a file does not cover matters if it would add this much to the loss at T2, which is 1.
 _NOTICEABLE_LOSS = 0.1
+# A loss that shows plainly as past T2.
+_CLEAR_LOSS = 1.2
 # The count of steps is not known beforehand, so each moves the bar this share of what is left.
 _PROGRESS_PER_STEP = 0.06
 
@@ -61,7 +63,7 @@ class Lifetime(NamedTuple):
         found = []
         if self.T2_final == math.inf > self.T2:
             found.append(
-                f"the coherence revives, and outlasts the search, at {_REVIVAL_HORIZON:,} T2"
+                f"the coherence revives, and outlasts the search, at {_REVIVAL_HORIZON // 2:,} T2"
             )
         elif self.T2_final > self.T2:
             found.append(f"the coherence revives, and is finally lost at {t2_text(self.T2_final)}")
@@ -184,6 +186,20 @@ def rough_t2(sequence: Sequence, noise: Noise, pulses: PulseModel) -> float:
     return quickest
 
 
+def first_collapse(sequence: Sequence, noise: Noise, pulses: PulseModel, limit: float) -> float:
+    """About where a line first takes the coherence below 1/e, if it does before `limit`."""
+    if _has_peaks(noise):
+        forecast = Forecast(sequence, noise, pulses, bloch_vector("along", sequence))
+        time = max(_quickest_decay(noise, pulses) / 4, decay.shortest_duration(sequence, pulses))
+        with suppress(InputError):
+            while time < limit:
+                times, losses, _ = forecast.octave(time)
+                if (losses > _CLEAR_LOSS).any():
+                    return min(float(times[(losses > _CLEAR_LOSS).argmax()]), limit)
+                time *= 2
+    return limit
+
+
 def t2_text(time: float) -> str:
     if math.isfinite(time):
         return units.time_text(time)
@@ -195,9 +211,12 @@ def _quickest_decay(noise: Noise, pulses: PulseModel) -> float:
     return 1 / (sum(map(rate_of, noise.parts)) + abs(pulses.detuning) + noise.relaxation_rate)
 
 
+def _has_peaks(noise: Noise) -> bool:
+    return any(isinstance(part, Bands) and not part.is_falling for part in noise.parts)
+
+
 def _note_if_too_long(sequence: Sequence, noise: Noise) -> None:
-    has_peaks = any(isinstance(part, Bands) and not part.is_falling for part in noise.parts)
-    if has_peaks and sequence.pulse_count > MOST_PULSES_SCANNED:
+    if _has_peaks(noise) and sequence.pulse_count > MOST_PULSES_SCANNED:
         note(
             f"{sequence.name}: with over {MOST_PULSES_SCANNED:,} pulses, narrow collapses are not "
             "looked for, so the coherence may fall to 1/e before this T2"

@@ -271,3 +271,27 @@ def test_design(run, tmp_path):
     assert pd.read_csv("best.csv").interval.sum() == pytest.approx(3e-7, rel=1e-14)
     assert (tmp_path / "best.png").exists()
     assert "cannot be written" in run("design", *question, "--export", "best.csv/a", status=2)
+
+
+def test_the_default_durations_show_the_first_collapse(capsys):
+    noise = "line(40kHz,432kHz,4kHz)+white(120 Hz^2/Hz)"
+    main(["decay", "cpmg:16", "--noise", noise, "--format", "csv"])
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    first = table[table.coherence_x < 1 / math.e].iloc[0]
+    assert first.T2 < first.duration < 1.05 * first.T2 and table.duration[0] < first.T2 / 10
+
+
+def test_the_export_is_on_the_clock_that_it_was_scored_on(capsys, tmp_path):
+    hardware, path = (
+        ["--T2-star", "2us", "--T2-echo", "10us", "--format", "csv"],
+        str(tmp_path / "best.csv"),
+    )
+    task = "--clock 16ns --storage-time 1us --shortest-interval 70ns --max-order 1 --cores 1"
+    main(["recommend", *hardware, *task.split(), "--export", path])
+    scored = pd.read_csv(io.StringIO(capsys.readouterr().out)).log10_infidelity[0]
+    ticks = pd.read_csv(path).interval[:-1] / 16e-9
+    assert list(ticks) == pytest.approx(list(ticks.round()))
+    main(["decay", path, *hardware, "--durations", "1us"])
+    assert_digits(
+        pd.read_csv(io.StringIO(capsys.readouterr().out)).log10_infidelity, [scored], 1e-5
+    )

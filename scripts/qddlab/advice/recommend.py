@@ -17,6 +17,7 @@ from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
 from qddlab.advice.scoring import Score, close_look, first_look, rough_margin, score
 from qddlab.advice.table import ranked, row_of
 from qddlab.errors import InputError, note, whole_number
+from qddlab.models import timeline
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.coverage import note_if_uncovered
 from qddlab.noise.dephasing.gaussian_phase import exact_axis
@@ -163,9 +164,13 @@ def sequence_in(row: pd.Series) -> Sequence:
     return parse_sequence(row["sequence"]).repeated(int(row["cycles"]))
 
 
-def typed_tau(row: pd.Series) -> Fraction:
-    """Fourteen digits drop the noise of the division and keep all that was typed."""
-    return Fraction(f"{row['tau']:.14g}")
+def as_played(question: Question, row: pd.Series) -> tuple[Sequence, Fraction]:
+    """The sequence of a row as it was scored, on any clock's ticks; and its τ."""
+    sequence = sequence_in(row)
+    if question.pulses.clock:
+        sequence = timeline.on_clock(sequence, question.pulses.clock, question.storage_time)
+    # Fourteen digits drop the noise of the division and keep all that was typed.
+    return sequence, Fraction(f"{question.storage_time / sequence.duration:.14g}")
 
 
 def best_count(question: Question, cycle: Sequence) -> Candidate:

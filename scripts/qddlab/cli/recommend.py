@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from qddlab.advice.question import Question
-from qddlab.advice.recommend import DEFAULT_TOP, answer, sequence_in, typed_tau
+from qddlab.advice.recommend import DEFAULT_TOP, answer, as_played
 from qddlab.advice.table import floor_lines
 from qddlab.cli import noise_options, output
 from qddlab.cli.question import UNITS, add_question, question_arguments, readable_scores, task_text
@@ -46,7 +46,8 @@ def _recommend(arguments: argparse.Namespace) -> None:
     table = answer(question, top if is_readable else None, arguments.cores)
     output.emit(arguments, table, "\n".join([*understood, _readable(question, table)]), understood)
     if arguments.export:
-        sequence_in(table.iloc[0]).save(arguments.export, tau=typed_tau(table.iloc[0]))
+        best, tau = as_played(question, table.iloc[0])
+        best.save(arguments.export, tau=tau)
 
 
 def _readable(question: Question, table: pd.DataFrame) -> str:
@@ -58,7 +59,14 @@ def _readable(question: Question, table: pd.DataFrame) -> str:
         rows.to_string(index=False),
     ]
     lines += floor_lines(question)
-    if table["log10_infidelity" if question.noise else "log10_D"][0] > _HOPELESS:
+    if question.pulses.clock:
+        lines.append("The scores are with each pulse at its nearest tick; the intervals, without.")
+    if table.attrs["candidates"] == 1:
+        lines.append(
+            "No sequence fits: only those are tried that return the qubit to its state, which "
+            "takes two pulses. For one pulse that you undo later, see qddlab decay hahn."
+        )
+    elif table["log10_infidelity" if question.noise else "log10_D"][0] > _HOPELESS:
         what = "an infidelity" if question.noise else "D"
         lines.append(f"Even the best leaves {what} above 0.1: none protects the qubit this long.")
     return "\n".join(lines)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qddlab.advice.question import DEFAULT_MAX_ORDER, Environment, Question
-from qddlab.advice.recommend import ranking, sequence_in, typed_tau
+from qddlab.advice.recommend import as_played, ranking, sequence_in
 from qddlab.advice.scoring import Score, score_with, worst
 from qddlab.advice.table import is_tie, row_of
 from qddlab.designing.layout import Layout
@@ -170,7 +170,7 @@ def judged(
     rival = sequence_in(named)
     if layout is None:
         verdict = f"No design was found, so the result is the best named sequence, {rival.name}."
-        return Design(rival, typed_tau(named), table, False, verdict, question, (rival,))
+        return Design(*as_played(question, named), table, False, verdict, question, (rival,))
 
     sequence, tau = layout.as_sequence(question, NAME)
     calls = [(question, sequence, pulses) for pulses in question.pulse_models]
@@ -184,7 +184,7 @@ def judged(
     where, rivals = _where_scored(question, search), (sequence, rival)
     if not _wins(own, named, question):
         verdict = f"The design does not beat {rival.name} {where}, so the result is {rival.name}."
-        return Design(rival, typed_tau(named), table, False, verdict, question, rivals)
+        return Design(*as_played(question, named), table, False, verdict, question, rivals)
     gain = 10 ** min(named[question.measure] - own.value, 300)
     verdict = f"The design is {gain:.3g} times better than {rival.name}, {where}."
     return Design(sequence, tau, table, True, verdict, question, rivals)

@@ -203,6 +203,21 @@ def stretched(sequence: Sequence, model: PulseModel, duration: float, bits: int)
     return played(sequence, model, (1 << 2 * bits) // total, width, clock, bits)
 
 
+def on_clock(sequence: Sequence, clock: float, duration: float) -> Sequence:
+    """With each pulse where a clock plays it in this duration."""
+    bits = 256
+    rows, wait, tick = [], Fraction(0), _share(clock, duration, bits)
+    for event in stretched(sequence, PulseModel(clock=clock), duration, bits).in_order():
+        if isinstance(event, int):
+            wait = Fraction(event, tick).limit_denominator(10**9)
+        else:
+            rows.append(wait)
+            wait = Fraction(0)
+    pulses = [pulse for _, pulse in sequence.flat() if pulse]
+    played_rows = [*zip(rows, pulses, strict=True), *[(wait, "")] * bool(wait)]
+    return Sequence.from_intervals(played_rows, sequence.name, literal=True)
+
+
 @lru_cache(maxsize=16)
 def _share(time: float, duration: float, bits: int) -> int:
     """Of the decimals that the two print as."""

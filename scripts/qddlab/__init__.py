@@ -24,6 +24,7 @@ from qddlab.sequences.notation import parse_sequence
 from qddlab.sequences.robust import robust_qdd
 from qddlab.sequences.sequence import Sequence
 from qddlab.sequences.trains import ibm_xy4, kdd, rga, ur, wahuha, xpxm, xy16
+from qddlab.spectroscopy.fit import NoiseFit, fit_noise
 
 if TYPE_CHECKING:
     from qddlab.figures.curves import plot_curves
@@ -37,6 +38,7 @@ __all__ = [
     "Design",
     "InputError",
     "Noise",
+    "NoiseFit",
     "PulseModel",
     "Sequence",
     "Spectrum",
@@ -54,6 +56,7 @@ __all__ = [
     "error_terms",
     "exact_orders",
     "filter_function",
+    "fit_noise",
     "fit_slopes",
     "free",
     "hahn",

@@ -25,5 +25,6 @@ JOBS = 500_000
 CURVE_ROWS = 50_000_000
 QUADRATURE_NODES = 10**8  # for one exact infidelity
 NOISE_STEPS = 1_000_000  # in one sampled history of the noise; and the range of ωT in it
-SAMPLED_PULSES = 20_000  # of a candidate, in a recommendation that needs sampling
+SAMPLED_PULSES = 20_000  # of a candidate that needs sampling, and of a measured curve
+MEASURED_POINTS = 5000  # in a fit of the noise
 TEXT_BYTES = 64 * 2**20

@@ -156,3 +156,13 @@ def time_text(time: float) -> str:
         if time >= 0.9995 * 10.0 ** TIME_EXPONENTS[unit]:
             return f"{time / 10.0 ** TIME_EXPONENTS[unit]:.4g} {unit}"
     return f"{time * 1e12:.4g} ps"
+
+
+def time_symbol(unit: str) -> str:
+    """
+    >>> time_symbol("Microseconds"), time_symbol("usec"), time_symbol("ns")
+    ('us', 'us', 'ns')
+    """
+    if spelt := re.fullmatch(r"(?i)(milli|micro|nano|pico|[munpμµ]|)sec(?:ond)?s?", unit):
+        return {"micro": "u"}.get(prefix := spelt[1].lower(), prefix[:1]) + "s"
+    return unit

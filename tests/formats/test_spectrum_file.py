@@ -177,3 +177,24 @@ def test_bad_files_are_named(tmp_path, content, message):
 def test_what_is_left_out_is_announced(tmp_path, content, message):
     with pytest.warns(UserWarning, match=message):
         load(tmp_path, content)
+
+
+def periodogram(path, hertz, digits=10):
+    """A floor, and a line of the power 1000 Hz² on the row near 50 Hz."""
+    rows = [f"{f:.{digits}g},{1000 if round(f) == 50 else 1e-3}" for f in hertz]
+    path.write_text("\n".join(["frequency (Hz),psd (Hz^2/Hz)", *rows]))
+    return qddlab.Spectrum.load(path).parts[0].rms ** 2 / math.tau**2
+
+
+@pytest.mark.parametrize(
+    ("hertz", "digits"),
+    [([*range(500), *range(500, 1001, 10)], 10), (np.arange(3000) * 1.00024, 4)],
+    ids=["two spans", "four digits"],
+)
+def test_bins_keep_their_power_when_nearly_even(tmp_path, hertz, digits):
+    assert periodogram(tmp_path / "psd.csv", hertz, digits) == pytest.approx(1000, rel=0.005)
+
+
+def test_a_peak_that_loses_its_power_is_announced(tmp_path):
+    with pytest.warns(UserWarning, match="narrow peaks such as that near (49|50) Hz lose"):
+        periodogram(tmp_path / "psd.csv", [*range(1, 100), 150, 400, 1000])

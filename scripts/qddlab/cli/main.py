@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 import qddlab
-from qddlab.cli import catalogue, decay, design, project, recommend, sequences, terms
+from qddlab.cli import catalogue, decay, design, project, recommend, sequences, spectrum, terms
 from qddlab.errors import InputError, warnings_as_lines
 from qddlab.workers import WorkerLost
 
@@ -42,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="show the version and the arithmetic kernel in use",
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (catalogue, sequences, terms, decay, recommend, design, project):
+    for module in (catalogue, sequences, terms, spectrum, decay, recommend, design, project):
         module.add_commands(commands)
     return parser
 

@@ -75,6 +75,15 @@ def check_writable(*paths: StrPath | None) -> None:
             raise InputError(f"{path} cannot be written; give a file in a folder that is yours")
 
 
+def check_not_read(written: Iterable[StrPath | None], read: Iterable[StrPath | None]) -> None:
+    """Refuse to write over a user's data, or one result over another."""
+    taken = [Path(path).resolve() for path in read if path]
+    for path in filter(None, written):
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path} is named twice, and would be overwritten; give another name")
+        taken.append(Path(path).resolve())
+
+
 def power_text(log10: float, relative_se: float = 0.0) -> str:
     """
     >>> power_text(-400.3), power_text(-2, 0.031), power_text(-math.inf)

@@ -13,6 +13,7 @@ from qddlab.errors import InputError, note
 from qddlab.files import StrPath
 from qddlab.formats import spectrum_columns
 from qddlab.formats.fft_bins import as_bins
+from qddlab.formats.fitted_spectrum import Origin, origin_in
 from qddlab.formats.spectrum_columns import HEADER, ONE_SIDED, TWO_SIDED, Quantity
 from qddlab.formats.table import Table
 
@@ -28,6 +29,8 @@ _SAME_FREQUENCY, _SAME_PSD = 1e-5, 1e-2
 # Below this share of its peak, an FFT in doubles holds only rounding.
 _FFT_FLOOR = 1e-24
 _SMALLEST_FFT = 8
+# A spike is a jump by this factor between rows this close. Spikes matter from this share of power.
+_SPIKE, _CLOSE_ROWS, _NOTICEABLE_POWER = 30, 1.1, 0.1
 
 
 class _Points(NamedTuple):
@@ -44,14 +47,16 @@ class Measured(NamedTuple):
 
     omega: Floats
     density: Floats
-    #: Whether they are the bins of an FFT, and not the points of a curve.
+    #: Whether `omega` holds the edges of an FFT's bins, and not the points of a curve.
     are_bins: bool
     understood: str
+    origin: Origin | None = None
 
 
 def read_spectrum(path: StrPath) -> Measured:
     try:
-        return _spectrum(spectrum_columns.read_table(path), Path(path))
+        table = spectrum_columns.read_table(path)
+        return _spectrum(table, Path(path))._replace(origin=origin_in(table.remarks))
     except InputError as error:
         raise InputError(f"spectrum file {path}: {str(error).removeprefix(f'{path}: ')}") from None
 
@@ -75,12 +80,13 @@ def _spectrum(table: Table, path: Path) -> Measured:
     unit = f"{sides or ONE_SIDED} {' and '.join(own for own in dict.fromkeys(psd_units) if own)}"
     is_fft = points.density.any() and not any(map(spectrum_columns.is_phase_noise, set(psd_units)))
     if is_fft and (bins := as_bins(points.omega, points.density)):
-        omega, density = bins
+        edges, density = bins
         # A one-sided row at zero stands for a whole step, though its bin is only half of one.
-        density[0] *= 1 if omega[0] or sides == TWO_SIDED else 2
-        return Measured(omega, density, True, f"{path.name}, {len(omega):,} FFT bins of {unit}")
+        density[0] *= 1 if points.omega[0] or sides == TWO_SIDED else 2
+        return Measured(edges, density, True, f"{path.name}, {len(density):,} FFT bins of {unit}")
     omega, density, _ = _without_zero_frequency(points, path)
     _check_not_empty(density, path)
+    _warn_of_lost_power(omega, density, path)
     return Measured(omega, density, False, f"{path.name}, {len(omega):,} points of {unit}")
 
 
@@ -250,6 +256,20 @@ def _without_zero_frequency(points: _Points, path: Path) -> _Points:
         "add static noise for what lies below the next row"
     )
     return points.at(slice(1, None))
+
+
+def _warn_of_lost_power(omega: Floats, density: Floats, path: Path) -> None:
+    """On log-log axes, a line that stands on one row keeps little of its power."""
+    low, high = np.sort([density[:-1], density[1:]], axis=0)
+    plain = (low + high) / 2 * np.diff(omega)
+    is_spike = (high > _SPIKE * low) & (omega[1:] < _CLOSE_ROWS * omega[:-1])
+    if plain[is_spike].sum() > _NOTICEABLE_POWER * plain.sum():
+        worst = omega[np.argmax(plain * is_spike)]
+        note(
+            f"{path}: its rows are not evenly spaced, so they are joined on log-log axes, and "
+            f"narrow peaks such as that near {units.frequency_text(worst)} lose much of their "
+            "power. If they are an FFT's bins, give all of them, or add each peak as a line(…)"
+        )
 
 
 def _check_not_empty(density: Floats, path: Path) -> None:

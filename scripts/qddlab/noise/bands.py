@@ -40,12 +40,10 @@ class Bands:
         return Bands(omega, np.where(filled, logs[1:], -np.inf), slopes, label)
 
     @staticmethod
-    def of_bins(omega: Floats, density: Floats, label: str) -> "Bands":
-        """Flat within each bin, of which these are the evenly spaced centres."""
-        step = (omega[-1] - omega[0]) / (len(omega) - 1)
-        edges = (omega[0] + step * (np.arange(len(omega) + 1) - 0.5)).clip(0)
+    def of_bins(edges: Floats, density: Floats, label: str) -> "Bands":
+        """Flat within each bin."""
         with np.errstate(divide="ignore"):
-            return Bands(edges, np.log(density), np.zeros(len(omega)), label)
+            return Bands(edges, np.log(density), np.zeros(len(density)), label)
 
     @staticmethod
     def gaussian(rms: float, centre: float, width: float, label: str) -> "Bands":

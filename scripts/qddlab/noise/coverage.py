@@ -1,4 +1,4 @@
-"""Whether an answer leans on frequencies past the ends of a measured spectrum, taken as silent."""
+"""Whether an answer leans on frequencies that a measured or a fitted spectrum does not cover."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from qddlab import units
 from qddlab.errors import note
+from qddlab.formats.fitted_spectrum import Origin
 from qddlab.noise.bands import Bands
 from qddlab.noise.dephasing.gaussian_phase import log_chi, switching_of
 from qddlab.noise.dephasing.switching_function import keeps_axis
@@ -24,6 +25,8 @@ def note_if_uncovered(
 ) -> None:
     """Warn if a file's spectrum, carried on flat past an end, would add `noticeable` to χ."""
     for axis, spectrum in noise.axes.items():
+        for origin in spectrum.origins:
+            _note_if_unseen(sequence, duration, spectrum, origin, what)
         for bands in spectrum.parts:
             if not (isinstance(bands, Bands) and bands.is_measured):
                 continue
@@ -39,6 +42,23 @@ def note_if_uncovered(
                         f"{units.frequency_text(end)}, which {name} does not cover and is taken as "
                         f"zero; measure further, or add {cure} noise or a power law"
                     )
+
+
+def _note_if_unseen(
+    sequence: Sequence, duration: float, spectrum: Spectrum, origin: Origin, what: str
+) -> None:
+    if origin.is_doubtful:
+        note("the fit behind this spectrum left doubts; see what qddlab spectrum says of it")
+    passband = math.pi * sequence.pulse_count / duration
+    if not passband and any(isinstance(part, Static) for part in spectrum.parts):
+        return
+    if not origin.low / _FURTHER <= passband <= origin.high * _FURTHER:
+        low, high = map(units.frequency_text, (origin.low, origin.high))
+        felt = f"noise near {units.frequency_text(passband)}" if passband else "static noise"
+        note(
+            f"{sequence.name}: {what} depends on {felt}, but the curves behind the spectrum saw "
+            f"only {low} to {high}; measure this sequence, and fit again with its curve"
+        )
 
 
 def _chi_above(sequence: Sequence, spectrum: Spectrum, bands: Bands, duration: float) -> float:

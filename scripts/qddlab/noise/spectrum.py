@@ -10,8 +10,9 @@ import numpy as np
 
 from qddlab import units
 from qddlab.arithmetic.limbs import Floats
-from qddlab.errors import InputError, real_number, require
+from qddlab.errors import InputError, note, real_number, require
 from qddlab.files import StrPath
+from qddlab.formats.fitted_spectrum import Origin
 from qddlab.formats.spectrum_file import read_spectrum
 from qddlab.noise.bands import Bands
 from qddlab.noise.measured_times import fitted_part
@@ -19,6 +20,7 @@ from qddlab.noise.spectrum_parts import Lorentzian, Part, Static, White
 
 _LARGEST = 1e60
 _STEEPEST = 20
+_ROUNDING = 1e-9
 
 
 def _rate(name: str, value: float | str) -> float:
@@ -45,6 +47,8 @@ class Spectrum:
     parts: tuple[Part, ...] = ()
     #: Those of the parts that were fitted to a measured T2* and echo time, with the times.
     fits: tuple[tuple[Part, tuple[float, float]], ...] = ()
+    #: What the curves behind any fitted parts could see.
+    origins: tuple[Origin, ...] = ()
 
     @staticmethod
     def static(rms: float | str) -> "Spectrum":
@@ -108,9 +112,15 @@ class Spectrum:
         It is one-sided, and zero outside its rows. Evenly spaced rows are the bins of an FFT, and
         keep their power. Between any others it is straight on log-log axes.
         """
-        omega, density, are_bins, understood = read_spectrum(path)
-        bands = (Bands.of_bins if are_bins else Bands.through)(omega, density, understood)
-        return _of(replace(bands, is_measured=True))
+        omega, density, are_bins, understood, origin = read_spectrum(path)
+        if origin is None or are_bins:
+            bands = (Bands.of_bins if are_bins else Bands.through)(omega, density, understood)
+            return _of(replace(bands, is_measured=True))
+        # As a part of its own, a fit's floor needs no quadrature.
+        floor = origin.floor if origin.floor <= density.min() * (1 + _ROUNDING) else 0.0
+        rest = np.where(density - floor > _ROUNDING * floor, density - floor, 0)
+        spectrum = _of(Bands.through(omega, rest, understood)) + _of(White(floor))
+        return replace(spectrum, origins=(origin,))
 
     @staticmethod
     def from_coherence_times(t2_star: float | str, t2_echo: float | str) -> "Spectrum":
@@ -127,7 +137,8 @@ class Spectrum:
         """With every part that came from measured times fitted to what this T1 leaves of them."""
         refitted = {part: fitted_part(*times, T1) for part, times in self.fits}
         parts = tuple(refitted.get(part, part) for part in self.parts)
-        return Spectrum(parts, tuple((refitted[part], times) for part, times in self.fits))
+        fits = tuple((refitted[part], times) for part, times in self.fits)
+        return replace(self, parts=parts, fits=fits)
 
     def __call__(self, omega: Any) -> Floats:
         """S at these ω. A static part has no density, and does not show."""
@@ -137,7 +148,9 @@ class Spectrum:
 
     def __add__(self, other: "Spectrum") -> "Spectrum":
         require("what is added to a spectrum", other, Spectrum, "qddlab.Spectrum.white(100)")
-        return Spectrum(self.parts + other.parts, self.fits + other.fits)
+        return Spectrum(
+            self.parts + other.parts, self.fits + other.fits, self.origins + other.origins
+        )
 
     def __radd__(self, other: Any) -> "Spectrum":
         """`sum` starts from 0."""
@@ -175,6 +188,12 @@ class Noise:
             object.__setattr__(self, "z", self.z and self.z.beside(time))
         elif not self.axes:
             raise InputError("the noise is zero on every axis; give one a spectrum, as in z=…")
+        for origin in self.z.origins if self.z and self.T1 is None else ():
+            if origin.T1:
+                note(
+                    f"T1 = {units.time_text(origin.T1)} was taken out of the curves to which this "
+                    "spectrum was fitted, and is not in it; give that T1 here too"
+                )
 
     @property
     def axes(self) -> dict[str, Spectrum]:

@@ -1,0 +1,1 @@
+"""From measured decay curves to the spectrum of the noise, and on to predictions."""

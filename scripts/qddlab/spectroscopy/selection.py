@@ -1,0 +1,269 @@
+"""Which parts the data support.
+
+Parts are added one by one, each where a scan finds that it helps most, and then taken out or
+swapped for others, for as long as that lowers the Bayesian information criterion.
+"""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qddlab import units
+from qddlab.arithmetic.limbs import Floats
+from qddlab.errors import InputError, suggestion
+from qddlab.spectroscopy.model import Model, Problem
+from qddlab.spectroscopy.parts import KINDS, NEAR, Kind, Line, Part, Scales
+
+MOST_PARTS = 8
+_MOST_OF_A_KIND = {
+    "white": 1,
+    "static": 1,
+    "power_law": 1,
+    "lorentzian": 3,
+    "gaussian": 1,
+    "line": 5,
+}
+# Beside ln N for each number. A line could lie at any of very many frequencies, and fit by chance.
+_PENALTIES = {"power_law": 1.0, "lorentzian": 1.0, "gaussian": 4.0, "line": 12.0}
+_PER_LOG_FREQUENCY = 2.0
+# A scan gives the point that feels a part most each of these χ.
+_SMOOTH_STRENGTHS, _LINE_STRENGTHS = np.geomspace(0.03, 1e6, 20), np.geomspace(0.1, 100, 6)
+# Of a scan's best places, this many are fitted: for a line, this far apart in ln ω.
+_STARTS, _LINE_STARTS, _APART = 2, 4, 0.03
+_TRIAL_FIT, _FINAL_FIT = (25, 1e-3), (200, 1e-8)
+# A line must move this many points by twice the typical residual.
+_FEWEST_POINTS_OF_A_LINE = 3
+# Trains pass odd harmonics, so a line could be taken for one at these ratios of its frequency.
+_HARMONIC_RATIOS = (3, 1 / 3, 5, 1 / 5, 5 / 3, 3 / 5, 7 / 5, 5 / 7, 7, 1 / 7)
+# It is not moved to where it would do under this share as much.
+_FAINTEST = 1e-3
+# Models that differ by less than this in the criterion cannot be told apart; or this, are the same.
+_DECISIVE, _SAME = 10.0, 0.1
+# A line that is broader than this share of its frequency is a hump, and has no rival.
+_NARROW = 0.1
+_ALIASES = {"floor": "white", "1/f": "power_law", "powerlaw": "power_law"}
+
+
+class Wish(NamedTuple):
+    """A part that the user names; a line may have a frequency to look near."""
+
+    name: str
+    near: float | None = None
+
+
+class Rival(NamedTuple):
+    """Another frequency that would explain a line's effect about as well."""
+
+    frequency: float
+    other: float
+
+
+def wishes_of(parts: str | Iterable[str] | None) -> list[Wish] | None:
+    """
+    >>> wishes_of("floor + line(1 rad/s)")
+    [Wish(name='white', near=None), Wish(name='line', near=1.0)]
+    """
+    if parts is None:
+        return None
+    text = (
+        parts
+        if isinstance(parts, str) or not isinstance(parts, Iterable)
+        else "+".join(map(str, parts))
+    )
+    wishes = []
+    for word in re.split(r",|\+(?!\d)", str(text)):
+        head, _, hint = word.strip().removesuffix(")").replace("(", ":").partition(":")
+        name = re.sub("[ -]", "_", head.strip().lower())
+        if (name := _ALIASES.get(name, name)) not in KINDS:
+            raise InputError(f"the part {word.strip()!r} is unknown; {suggestion(name, KINDS)}")
+        if hint and name != "line":
+            raise InputError(
+                f"the part {word.strip()!r} has a value; only a line takes its frequency"
+            )
+        wishes.append(Wish(name, units.radians_per_second(hint) if hint else None))
+    if len(wishes) > MOST_PARTS:
+        raise InputError(f"there are {len(wishes)} parts; give at most {MOST_PARTS}")
+    return wishes
+
+
+class Selection:
+    def __init__(self, problem: Problem, wishes: list[Wish] | None) -> None:
+        self._problem, self._wishes, scales = problem, wishes, Scales.of(problem.curves)
+        self._kinds = {name: kind(scales) for name, kind in KINDS.items()}
+        self._trials = cache(lambda kind: kind.trials(problem.filters))
+        self._count = len(problem.curves.times)
+
+    def best(self) -> Model:
+        model = Model(self._problem, (), self._problem.first_levels)
+        if self._wishes is not None:
+            return self._as_wished(model).fitted(*_FINAL_FIT)
+        model = min((self._added(model, Wish(name)) for name in self._open(model)), key=self._score)
+        while True:
+            for step in (self._additions, self._removals, self._swaps):
+                other = min(step(model), key=self._score, default=model)
+                if self._score(other) < self._score(model) - _SAME:
+                    model = other.fitted(*_FINAL_FIT)
+                    break
+            else:
+                return self._pruned(model.fitted(*_FINAL_FIT))
+
+    def rivals(self, model: Model) -> list[Rival]:
+        found, limit = [], self._score(model, model.redundancy) + _DECISIVE
+        for place, part in enumerate(model.parts):
+            if not (frequency := _narrow_frequency(part)):
+                continue
+            for other in sorted(self._moved(model, place), key=lambda own: own.cost):
+                own = _narrow_frequency(other.parts[-1])
+                is_elsewhere = own and abs(math.log(own / frequency)) > NEAR
+                if is_elsewhere and self._score(other, model.redundancy) < limit:
+                    found.append(Rival(frequency, own))
+                    break
+        return found
+
+    def _score(self, model: Model, redundancy: float = 1.0) -> float:
+        """The criterion. The residuals set their own scale, since error bars are often off."""
+        count = self._count / redundancy
+        numbers = sum(len(part.numbers) for part in model.parts)
+        if numbers + model.levels.size > self._count / 2 and len(model.parts) > 1:
+            return math.inf
+        penalty = sum(_PENALTIES.get(part.kind.name, 0) for part in model.parts)
+        # Of two lines that do as well, that on the lower harmonic needs less power.
+        heights = (_narrow_frequency(part) / part.kind.scales.middle for part in model.parts)
+        penalty += sum(_PER_LOG_FREQUENCY * math.log(max(height, 1)) for height in heights)
+        return count * math.log(model.cost) + numbers * math.log(self._count) + penalty
+
+    def _open(self, model: Model) -> list[str]:
+        """The kinds of which the model may have one more."""
+        names = [part.kind.name for part in model.parts]
+        return [
+            name
+            for name, most in _MOST_OF_A_KIND.items()
+            if names.count(name) < most and (name != "static" or self._problem.curves.has_ramsey)
+        ]
+
+    def _as_wished(self, model: Model) -> Model:
+        waiting = list(self._wishes or ())
+        granted: list[Wish] = []
+        while waiting:
+            options = {wish: self._added(model, wish) for wish in waiting}
+            wish = min(options, key=lambda own: options[own].cost)
+            model, granted = options[wish], [*granted, wish]
+            waiting.remove(wish)
+        # The first parts were placed with none of the others there, so place each again.
+        for wish in granted:
+            kept = model.with_parts([*model.parts[1:], model.parts[0]])
+            model = min(kept, self._added(self._without(model, 0), wish), key=lambda own: own.cost)
+        return model
+
+    def _additions(self, model: Model) -> list[Model]:
+        if len(model.parts) == MOST_PARTS:
+            return []
+        return [self._added(model, Wish(name)) for name in self._open(model)]
+
+    def _removals(self, model: Model) -> list[Model]:
+        return [self._without(model, k) for k in range(len(model.parts)) if len(model.parts) > 1]
+
+    def _swaps(self, model: Model) -> list[Model]:
+        """A line for one elsewhere; a smooth part for another."""
+        found = []
+        for place, part in enumerate(model.parts):
+            rest, is_line = self._without(model, place), isinstance(part.kind, Line)
+            names = [name for name in self._open(rest) if is_line or name != "line"]
+            found += [self._added(rest, Wish(name)) for name in names]
+            found += self._moved(model, place) if _narrow_frequency(part) else []
+        return found
+
+    def _moved(self, model: Model, place: int) -> list[Model]:
+        """With a line at each of the frequencies that it could be mistaken for."""
+        part, others = model.parts[place], [p for k, p in enumerate(model.parts) if k != place]
+        filters, weights, found = self._problem.filters, np.abs(model.sensitivities), []
+        effect = part.chi(filters) @ weights
+        for ratio in _HARMONIC_RATIOS:
+            moved = Part(self._kinds["line"], part.numbers * [1, ratio, ratio**2])
+            # As strong as it must be there to do as much.
+            if effect > 0 and (own := moved.chi(filters) @ weights) > _FAINTEST * effect:
+                moved.numbers[0] += math.log(effect / own)
+                found.append(model.with_parts([*others, moved]).fitted(*_TRIAL_FIT))
+        return found
+
+    def _pruned(self, model: Model) -> Model:
+        """Where the model cannot fit, residuals come in runs, and a part must gain more to stay."""
+        redundancy = model.redundancy
+
+        def score(own: Model) -> float:
+            return self._score(own, redundancy)
+
+        while score(other := min(self._removals(model), key=score, default=model)) < score(model):
+            model = other.fitted(*_FINAL_FIT)
+        return model
+
+    def _without(self, model: Model, place: int) -> Model:
+        parts = [part for k, part in enumerate(model.parts) if k != place]
+        levels = model.levels if parts else self._problem.first_levels
+        return Model(self._problem, tuple(parts), levels).fitted(*_TRIAL_FIT)
+
+    def _added(self, model: Model, wish: Wish) -> Model:
+        """With the best such part as its last; or as it is, if the data would not feel one."""
+        kind = self._kinds[wish.name]
+        starts = self._starts(model, Line(kind.scales, wish.near) if wish.near else kind)
+        fits = [self._fitted_with(model, part) for part in starts]
+        if self._wishes is None:
+            fits = [own for own in fits if wish.name != "line" or self._has_felt_line(own)]
+        elif not fits:
+            raise InputError(f"these curves cannot feel the part {wish.name} there; leave it out")
+        return min(fits, key=lambda own: own.cost, default=model)
+
+    def _fitted_with(self, model: Model, part: Part) -> Model:
+        return model.with_parts([*model.parts, part]).fitted(*_TRIAL_FIT)
+
+    def _has_felt_line(self, model: Model) -> bool:
+        moved = np.abs(model.with_parts(list(model.parts[:-1])).residuals - model.residuals)
+        return (moved > 2 * math.sqrt(model.cost / self._count)).sum() >= _FEWEST_POINTS_OF_A_LINE
+
+    def _starts(self, model: Model, kind: Kind) -> list[Part]:
+        """The places at which a further part gains most, once the others have given way to it."""
+        rows, columns = self._trials(kind)
+        is_line = isinstance(kind, Line)
+        costs, strengths = _scan(model, columns, _LINE_STRENGTHS if is_line else _SMOOTH_STRENGTHS)
+        found = []
+        for _ in range(_LINE_STARTS if is_line else _STARTS):
+            if not np.isfinite(costs).any():
+                break
+            best = rows[place := int(costs.argmin())]
+            found.append(Part(kind, np.append(math.log(strengths[place]), best[1:])))
+            if is_line:
+                costs[np.abs(np.log(rows[:, 1] / best[1])) < _APART] = np.inf
+            else:
+                costs[np.abs(np.arange(len(costs)) - place) <= len(costs) // 4] = np.inf
+        return found
+
+
+def _narrow_frequency(part: Part) -> float:
+    """Zero, unless the part is a narrow line."""
+    if not isinstance(part.kind, Line):
+        return 0.0
+    _, frequency, width = (own.value for own in part.kind.quantities(part.numbers))
+    return frequency if width < _NARROW * frequency else 0.0
+
+
+def _scan(model: Model, columns: np.ndarray, ladder: Floats) -> tuple[Floats, Floats]:
+    """For each column of χ, the least cost and the strength that gives it."""
+    giving = np.linalg.qr(model.jacobian())[0].astype(np.float32)
+    peaks = (columns * model.coherences[:, None].astype(np.float32)).max(axis=0)
+    is_felt = peaks > np.finfo(np.float32).tiny * ladder[-1]
+    scaled = (columns / np.where(is_felt, peaks, 1)).clip(max=1e30).astype(np.float32)
+    signals, residuals = (
+        own.astype(np.float32)[:, None] for own in (-model.sensitivities, model.residuals)
+    )
+    costs = []
+    for strength in ladder.tolist():
+        trial = signals * np.exp(-strength * scaled) + (residuals - signals)
+        costs.append(np.einsum("ij,ij->j", trial, trial) - ((giving.T @ trial) ** 2).sum(axis=0))
+    best = np.argmin(costs, axis=0)
+    return np.where(is_felt, np.min(costs, axis=0), np.inf), ladder[best] / np.where(
+        is_felt, peaks, 1
+    )

@@ -1,0 +1,154 @@
+"""How far a fit can be trusted: its numbers, the band that it sees, and its predictions.
+
+A few parts carry a spectrum on past the data with false confidence. So for predictions the spectrum
+may also be off by a smooth random factor, hide a floor or static noise, rise below the band, or
+stay flat above it. The data pin all that down where they can, to first order; elsewhere it stays.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qddlab.arithmetic.limbs import Floats
+from qddlab.models.pulse_model import PulseModel
+from qddlab.spectroscopy.curves import Curves
+from qddlab.spectroscopy.filters import Filters
+from qddlab.spectroscopy.model import Model
+from qddlab.spectroscopy.parts import Line, Scales
+
+#: Of an interval that holds the truth 95 times in 100.
+STANDARD_ERRORS = 1.96
+# The random factor is a sum of bumps in ln ω. Each family has this width, and this spread of ln S.
+_BUMPS = ((0.5, 0.5), (2.5, 1.0))
+# They lie within this much of the passbands, in ln ω.
+_BUMP_REACH = 8.0
+# A frequency is seen if ln S there is known to within this, or to this factor of the best known.
+_SEEN, _NEARLY_BEST = 0.35, 1.2
+# Static noise could be as strong as this over the shortest duration.
+_STATIC_PHASE = 10
+
+
+class Uncertainty:
+    def __init__(self, model: Model) -> None:
+        self._model, self._filters = model, model.problem.filters
+        self._scales = Scales.of(model.problem.curves)
+        jacobian, count = model.jacobian(), len(model.residuals)
+        variance = model.cost / max(count - jacobian.shape[1], 1)
+        variance = max(variance, 1.0) if model.problem.curves.has_errors else variance
+        #: By how much a residual of 1 is too small or too large an error.
+        self.scatter = math.sqrt(variance * model.redundancy)
+        # Every unknown is in units of its prior.
+        self._priors = 1 / model.prior_weights
+        self._jacobian = jacobian * self._priors
+
+    @cached_property
+    def of_numbers(self) -> Floats:
+        """The standard error of each number of the `jacobian`, if the parts are the right ones."""
+        return self._priors * np.linalg.norm(self._root(self._jacobian), axis=0)
+
+    @cached_property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest ω that the data see, lines included."""
+        omega = self._filters.smooth_omega
+        spread = self.of_log_density(omega)
+        ends = omega[
+            np.isfinite(spread) & (spread <= max(_SEEN, _NEARLY_BEST * spread.min()))
+        ].tolist()
+        for kind, numbers in self._model.parts:
+            if isinstance(kind, Line):
+                _, centre, width = (own.value for own in kind.quantities(numbers))
+                ends += [centre - 2 * width, centre + 2 * width]
+        return (min(ends), max(ends)) if ends else (self._scales.low, self._scales.high)
+
+    def of_log_density(self, omega: Floats) -> Floats:
+        """The standard error of ln S, lines aside."""
+        columns = []
+        for kind, numbers in self._model.parts:
+            own, nudges = kind.density(omega, numbers), np.diag(kind.nudges(numbers))
+            columns += [(kind.density(omega, numbers + n) - own) / n.sum() for n in nudges]
+        density = self.density(omega)
+        by_numbers = self._in_priors(np.column_stack(columns))
+        slopes = np.hstack([by_numbers, density[:, None] * self._bumps(omega)])
+        spread = np.linalg.norm(self._root_with_bumps @ slopes.T, axis=0)
+        return np.where(density > 0, spread / np.where(density > 0, density, 1), np.inf)
+
+    def coherences(self, curves: Curves, pulses: PulseModel) -> Floats:
+        """Rows of the predicted, the lowest and the highest likely coherence at other points."""
+        chi = np.zeros((3, len(curves.times)))
+        # Each curve has a grid of its own, so that no row depends on another sequence's.
+        for places in curves.members.values():
+            if len(timed := places[curves.times[places] > 0]):
+                chi[:, timed] = self.chi_interval(Filters.of(curves.only(timed), pulses))
+        return np.exp(-chi[[0, 2, 1]])
+
+    def chi_interval(self, filters: Filters) -> tuple[Floats, Floats, Floats]:
+        """χ at other points, and its lowest and highest likely values."""
+        chi = self._model.chi(filters)
+        by_numbers = self._in_priors(self._model.chi_slopes(filters))
+        slopes = np.hstack([by_numbers, self._by_bumps(filters), self._by_unseen(filters)])
+        reach = STANDARD_ERRORS * np.linalg.norm(self._root_with_all @ slopes.T, axis=0)
+        relaxation = filters.relaxation * self._model.problem.relaxation_rate
+        dephasing = np.maximum(chi - relaxation, 1e-300)
+        # Errors in a spectrum are factors, so χ can rise further than it can fall.
+        shares = np.minimum(reach / dephasing, 1e6)
+        return (
+            chi,
+            relaxation + dephasing * np.exp(-shares),
+            chi + reach * np.minimum(1 + shares / 2, 2),
+        )
+
+    def density(self, omega: Floats) -> Floats:
+        """S, lines aside."""
+        return sum(
+            (p.kind.density(omega, p.numbers) for p in self._model.parts), np.zeros_like(omega)
+        )
+
+    def _in_priors(self, by_numbers: Floats) -> Floats:
+        """With columns of zeros for the contrasts and offsets."""
+        return np.pad(by_numbers, ((0, 0), (0, self._model.levels.size))) * self._priors
+
+    def _bumps(self, omega: Floats) -> Floats:
+        low, high = (
+            math.log(self._scales.low) - _BUMP_REACH,
+            math.log(self._scales.high) + _BUMP_REACH,
+        )
+        logs, families = np.log(omega).clip(low, high)[:, None], []
+        for width, spread in _BUMPS:
+            bumps = np.exp(-(((logs - np.arange(low, high + width, width)) / width) ** 2) / 2)
+            families.append(spread * bumps / np.linalg.norm(bumps, axis=1, keepdims=True))
+        return np.hstack(families)
+
+    def _by_bumps(self, filters: Filters) -> Floats:
+        omega = filters.smooth_omega
+        return filters.smooth @ (self.density(omega)[:, None] * self._bumps(omega))
+
+    def _by_unseen(self, filters: Filters) -> Floats:
+        omega, (low, high), times = (
+            filters.smooth_omega,
+            self.band,
+            self._model.problem.curves.times,
+        )
+        at_low, at_high = self.density(np.array([low, high]))
+        rising = at_low * ((low / omega) ** 2 - 1).clip(0)
+        flat = (at_high - self.density(omega)).clip(0) * (omega > high)
+        floor = np.full_like(omega, 1 / self._scales.longest)
+        static = filters.static * (_STATIC_PHASE / times[times > 0].min()) ** 2
+        return np.column_stack([filters.smooth @ np.column_stack([rising, flat, floor]), static])
+
+    @cached_property
+    def _root_with_bumps(self) -> Floats:
+        return self._root(self._with(self._by_bumps(self._filters)))
+
+    @cached_property
+    def _root_with_all(self) -> Floats:
+        return self._root(self._with(self._by_bumps(self._filters), self._by_unseen(self._filters)))
+
+    def _with(self, *by_others: Floats) -> Floats:
+        sensitivities = self._model.sensitivities[:, None]
+        return np.hstack([self._jacobian, *(sensitivities * own for own in by_others)])
+
+    def _root(self, jacobian: Floats) -> Floats:
+        """L, with LᵀL the covariance of the unknowns given the data."""
+        stacked = np.vstack([jacobian / self.scatter, np.eye(jacobian.shape[1])])
+        return np.linalg.inv(np.linalg.qr(stacked, mode="r")).T

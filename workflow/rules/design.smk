@@ -6,6 +6,8 @@ rule design:
 
 rule search_design:
     """The best intervals and phases that one start of the search finds, in the cache."""
+    input:
+        lambda wildcards: lab.needed_files(wildcards),
     output:
         lab.computed_pattern("design"),
     resources:

@@ -6,6 +6,8 @@ rule noise:
 
 rule simulate_decay:
     """One sequence's infidelity at every storage time, and its T2, in the cache."""
+    input:
+        lambda wildcards: lab.needed_files(wildcards),
     output:
         lab.computed_pattern("noise"),
     resources:

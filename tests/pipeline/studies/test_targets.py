@@ -166,6 +166,34 @@ def test_the_noise_target_is_cached_by_the_spectrums_content(project):
     assert jobs() == "4"
 
 
+def test_measured_curves_are_fitted_once_for_the_noise_and_the_design(project):
+    rows = [
+        f"{n},{t},{math.exp(-((t / 20) ** 3) / n**2):.4f}" for n in (1, 4) for t in range(4, 80, 6)
+    ]
+    (data := project.folder / "my curves.csv").write_text(
+        "\n".join(["pulses,time (us),coherence", *rows])
+    )
+    noise = {"data": data.name, "parts": "lorentzian", "sequences": ["cpmg"], "cycles": 4}
+    design = {"environment": "noise", "shortest_interval": "5us", "storage_time": "20us"}
+    project.configure(noise=noise, design=design | {"starts": 1, "effort": 0.01})
+    project.snakemake("noise", "design")
+    assert re.search(r"^fit_noise_data +1$", project.log, re.MULTILINE)
+    assert project.table("noise/tables/t2.csv").T2[0] == pytest.approx(80e-6, rel=0.01)
+    assert project.table("noise_fit/tables/curves.csv").rms_residual.max() < 0.003
+    scores = project.table("design/tables/scores.csv").query("pulses == 4")
+    assert 10 ** scores.log10_infidelity.iloc[0] == pytest.approx(
+        -math.expm1(-1 / 16) / 2, rel=0.03
+    )
+
+    def jobs():
+        project.snakemake("noise", "--dry-run", "--config", "noise={cycles: [2, 4]}")
+        return re.findall(r"^(fit_noise_data|simulate_decay) +(\d+)$", project.log, re.MULTILINE)
+
+    assert set(jobs()) == {("simulate_decay", "1")}
+    data.write_text(data.read_text() + "\n1,90,0")
+    assert set(jobs()) == {("fit_noise_data", "1"), ("simulate_decay", "2")}
+
+
 def test_robust_qdd_in_the_sweep(project):
     sweep = {"family": "robust_qdd", "sizes": [0, 0.01], "N1": [2, 4], "N2": 4, "seeds": 1}
     project.configure(robustness=sweep)

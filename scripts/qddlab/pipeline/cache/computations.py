@@ -27,6 +27,8 @@ class Computation:
     labels: dict[str, Any] = field(default_factory=dict)
     memory_mb: int = 1000
     minutes: int = 10
+    #: The files of other computations, which the call reads.
+    needs: tuple[Path, ...] = ()
 
     @cached_property
     def key(self) -> str:

@@ -104,6 +104,10 @@ def as_path(value: Any) -> Path | None:
     return Path(str(value)).expanduser()
 
 
+def _paths(value: Any) -> tuple[Path, ...]:
+    return tuple(filter(None, map(as_path, value if isinstance(value, list | tuple) else [value])))
+
+
 def usable_folder(path: Path) -> Path:
     if marked := re.search(r"[{}]|<[a-z]\w*>", str(path)):
         raise InputError(
@@ -183,6 +187,7 @@ Point = Annotated[float, between(*limits.LOG10_JTAU)]
 Points = Annotated[tuple[float, ...], BeforeValidator(grid_points)]
 Counts = Annotated[tuple[int, ...], BeforeValidator(_counts)]
 Times = Annotated[tuple[float, ...], BeforeValidator(_times)]
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_paths)]
 Text = Annotated[str | None, BeforeValidator(_text)]
 Lowercase = BeforeValidator(
     lambda value: value.strip().lower() if isinstance(value, str) else value

@@ -47,11 +47,12 @@ class Lab:
     def targets(self, name: str | None = None) -> list[str]:
         """The files of one study, or of all that are enabled."""
         studies = [self.studies[name]] if name else self._plan.enabled
+        studies = [*studies, *(self.studies[own] for s in studies for own in s.companions)]
         files = [self._plan.run_record]
         for study in studies:
             self._plan.cached_files(study.name)  # checks the study before any job
             files += [self._plan.records[study.name], *(study.folder / f for f in study.outputs)]
-        return list(map(str, files))
+        return list(dict.fromkeys(map(str, files)))
 
     def path(self, study: str, name: str) -> str:
         return str(self.studies[study].folder / name)
@@ -75,6 +76,10 @@ class Lab:
     def computed_files(self, study: str) -> list[str]:
         """The files of a study's computations."""
         return list(map(str, self._plan.computed_files(study)))
+
+    def needed_files(self, wildcards: Any) -> list[str]:
+        """The files that a computation reads."""
+        return list(map(str, self._computation(wildcards).needs))
 
     def computed_pattern(self, study: str) -> str:
         """The output of the rule that does a study's computations."""

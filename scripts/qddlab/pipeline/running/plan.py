@@ -75,7 +75,8 @@ class Plan:
     def cached_files(self, name: str) -> set[Path]:
         """All that a study needs of the cache."""
         curves = (Path(file.path) for files in self.curve_files(name) for file in files)
-        return {*curves, *self.computed_files(name)}
+        needed = (path for job in self.studies[name].computations for path in job.needs)
+        return {*curves, *self.computed_files(name), *needed}
 
     def stored_files(self) -> list[Path]:
         """All that the cache holds, for any config."""

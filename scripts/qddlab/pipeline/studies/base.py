@@ -86,6 +86,11 @@ class Study:
         return bool(self.section.enabled)
 
     @property
+    def companions(self) -> tuple[str, ...]:
+        """The studies that its target makes too."""
+        return ()
+
+    @property
     def outputs(self) -> list[str]:
         """Every file of its target, relative to its folder."""
         tables = [f"tables/{name}" for name in self.tables]
@@ -163,9 +168,9 @@ class Study:
         whole = self._located(text)
         return whole if whole != text else _FILE_NAME.sub(lambda file: self._located(file[0]), text)
 
-    def own_pulses(self) -> PulseModel:
-        """Those under its section's key `pulses`; if those are ideal, the config's."""
-        own: PulseModel = self.section.pulses.as_model()
+    def own_pulses(self, section: Any = None) -> PulseModel:
+        """Those under a section's key `pulses`; if those are ideal, the config's."""
+        own: PulseModel = (section or self.section).pulses.as_model()
         return own if own.imperfections else self.config.pulses.as_model()
 
     def _located(self, file: str) -> str:

@@ -16,13 +16,14 @@ from qddlab.designing.layout import Layout
 from qddlab.designing.search import SEARCH_VERSION, Found, Search
 from qddlab.errors import InputError
 from qddlab.formats import sequence_writer
+from qddlab.noise.spectrum import Noise
 from qddlab.pipeline.cache.computations import Computation
 from qddlab.pipeline.cache.fingerprint import engine_fingerprint
 from qddlab.pipeline.cache.tasks import RandomBath
 from qddlab.pipeline.config.sections import PulsesSection, Section
 from qddlab.pipeline.config.values import Lowercase, between, default, time_with_unit
 from qddlab.pipeline.studies.base import Study, Tables
-from qddlab.pipeline.studies.noise import configured_noise
+from qddlab.pipeline.studies.configured_noise import FIT_STUDY, ConfiguredNoise, configured_noise
 from qddlab.sequences.sequence import Sequence
 from qddlab.workers import Workers
 
@@ -60,14 +61,21 @@ class Design(Study):
         return self.own_settings() | self._physics | shared
 
     @cached_property
+    def noise(self) -> ConfiguredNoise | None:
+        return configured_noise(self) if self.section.environment == "noise" else None
+
+    @property
+    def companions(self) -> tuple[str, ...]:
+        return (FIT_STUDY,) if self.noise and self.noise.fit else ()
+
+    @cached_property
     def _physics(self) -> dict[str, Any]:
-        noise = configured_noise(self) if self.section.environment == "noise" else None
-        environment = noise.description() if noise else self.bath.description()
+        environment = self.noise.description() if self.noise else self.bath.description()
         return {"environment": environment, "pulses": self.own_pulses().imperfections}
 
-    def prepared(self) -> tuple[Question, Search]:
-        section, noise, training = self.section, None, None
-        if section.environment == "noise" and not (noise := configured_noise(self)):
+    def prepared(self, noise: Noise | None) -> tuple[Question, Search]:
+        section, training = self.section, None
+        if section.environment == "noise" and not noise:
             raise InputError("its environment is noise, but there is none; give one under noise.z")
         is_random = isinstance(self.bath, RandomBath)
         if not noise:
@@ -85,22 +93,23 @@ class Design(Study):
         return design.prepared(question, training, section.effort)
 
     def make_computations(self) -> list[Computation]:
-        _, search = self.prepared()
+        _, search = self.prepared(self.noise.outline if self.noise else None)
         keys = {"shortest_interval", "storage_time", "pulse_budget", "composite", "effort", "seed"}
         description = self._physics | self.section.model_dump(include=keys)
         return [
             Computation(
-                partial(_start_table, search, index),
+                partial(_start_table, search, self.noise, index),
                 description | {"start": index, "search": SEARCH_VERSION},
                 labels={"start": index},
                 memory_mb=3000,
                 minutes=10 + int(3 * self.section.effort),
+                needs=self.noise.needs if self.noise else (),
             )
             for index in range(self.section.starts)
         ]
 
     def choose(self, starts: pd.DataFrame) -> Tables:
-        question, search = self.prepared()
+        question, search = self.prepared(self.noise.load() if self.noise else None)
         found = [_found_in(rows) for _, rows in starts.groupby("start")]
         layout = search.finish(design.best_layout(found)) if found else None
         result = design.judged(question, search, layout, 1, Workers(), progress=False)
@@ -125,8 +134,10 @@ class Design(Study):
         draw_design(figure, shown, sweep)
 
 
-def _start_table(search: Search, index: int) -> pd.DataFrame:
+def _start_table(search: Search, noise: ConfiguredNoise | None, index: int) -> pd.DataFrame:
     """A row for each pulse of one cycle, with the gap before it; then one with the last gap."""
+    if noise:
+        search = replace(search, question=replace(search.question, noise=noise.load()))
     found = search.start(index)
     if found is None:
         return pd.DataFrame(np.empty((0, 4)), columns=["gap", "phase", "repeats", "value"])

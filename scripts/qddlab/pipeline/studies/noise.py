@@ -12,26 +12,29 @@ from qddlab import limits
 from qddlab.errors import InputError
 from qddlab.models.pulse_model import PulseModel
 from qddlab.models.timeline import SLACK
-from qddlab.noise import decay, notation
+from qddlab.noise import decay
 from qddlab.noise.dephasing.gaussian_phase import exact_axis
 from qddlab.noise.lifetime.states import state_name, state_text
 from qddlab.noise.lifetime.t2 import Lifetime, lifetime, t2_text, with_lifetime
 from qddlab.noise.outcome import DEFAULT_RELATIVE_SE
-from qddlab.noise.spectrum import Noise as NoiseModel
 from qddlab.pipeline.cache.computations import Computation
 from qddlab.pipeline.cache.fingerprint import engine_fingerprint
 from qddlab.pipeline.config.sections import PulsesSection, Section
 from qddlab.pipeline.config.values import (
     Counts,
+    Paths,
     Text,
     Times,
     as_named,
     between,
     default,
+    is_nothing,
     optional_time,
 )
-from qddlab.pipeline.studies.base import Study, Tables, about
+from qddlab.pipeline.studies.base import Study, Tables
+from qddlab.pipeline.studies.configured_noise import FIT_STUDY, ConfiguredNoise, configured_noise
 from qddlab.sequences.sequence import Sequence
+from qddlab.spectroscopy.measurement import contrast_name
 from qddlab.tables.markup import markdown_escape, markdown_table
 
 if TYPE_CHECKING:
@@ -41,11 +44,18 @@ if TYPE_CHECKING:
 _MINUTES_PER_PULSE = 0.002
 
 
+def _contrast(value: Any) -> str | None:
+    return None if is_nothing(value) else contrast_name(value)
+
+
 class NoiseSection(Section):
     enabled: bool = False
     x: Text = None
     y: Text = None
     z: Text = None
+    data: Paths = ()
+    parts: Text = None
+    contrast: Annotated[str | None, BeforeValidator(_contrast)] = None
     T1: Annotated[float | None, BeforeValidator(optional_time)] = None
     state: Annotated[str, BeforeValidator(state_name)] = "along"
     sequences: Annotated[dict[str, str], BeforeValidator(as_named), Field(max_length=100)] = (
@@ -58,17 +68,6 @@ class NoiseSection(Section):
     seed: Annotated[int, between(0, limits.LARGEST_SEED)] = 0
 
 
-def configured_noise(study: Study) -> NoiseModel | None:
-    """The noise of the config's section `noise`, whichever study asks."""
-    section, spectra = study.config.noise, {}  # type: ignore[attr-defined]
-    for axis in "xyz":
-        if text := getattr(section, axis):
-            with about(f"noise.{axis}"):
-                spectra[axis] = notation.parse_spectrum(study.with_files_located(text))
-    with about("noise"):
-        return NoiseModel(**spectra, T1=section.T1) if spectra or section.T1 else None
-
-
 class Noise(Study):
     name = "noise"
     section_type = NoiseSection
@@ -77,8 +76,12 @@ class Noise(Study):
     figures = ("t2", "decay")
 
     @cached_property
-    def noise(self) -> NoiseModel | None:
+    def noise(self) -> ConfiguredNoise | None:
         return configured_noise(self)
+
+    @property
+    def companions(self) -> tuple[str, ...]:
+        return (FIT_STUDY,) if self.section.data else ()
 
     @cached_property
     def sequences(self) -> dict[str, Sequence]:
@@ -99,7 +102,8 @@ class Noise(Study):
     def make_computations(self) -> list[Computation]:
         if not (self.noise and self.sequences):
             raise InputError(
-                "it needs sequences and a spectrum, as in z: lorentzian(100kHz, 1ms) or z: psd.csv"
+                "it needs sequences and a spectrum, as in z: lorentzian(100kHz, 1ms) "
+                "or z: psd.csv; or measured curves, as in data: curves.csv"
             )
         return [
             self._job(self.noise, name, cycle, count)
@@ -107,14 +111,14 @@ class Noise(Study):
             for count in (self.section.cycles if cycle.pulse_count else (1,))
         ]
 
-    def _job(self, noise: NoiseModel, name: str, cycle: Sequence, count: int) -> Computation:
+    def _job(self, noise: ConfiguredNoise, name: str, cycle: Sequence, count: int) -> Computation:
         sequence, section, pulses = cycle.repeated(count), self.section, self.pulses
-        decay.checked_pulses(sequence, noise, pulses)
+        decay.checked_pulses(sequence, noise.outline, pulses)
         # Pulses of a finite width leave out the storage times that they do not fit into.
         fits = decay.shortest_duration(sequence, pulses)
         durations = [time for time in section.durations if time * SLACK >= fits]
         decay.check_fits(sequence, pulses, max(section.durations))
-        exact = exact_axis(sequence, noise, pulses)
+        exact = exact_axis(sequence, noise.outline, pulses)
         description: dict[str, Any] = {
             "engine": engine_fingerprint(frozenset({"dephasing" if exact else "bloch", "T2"})),
             "noise": noise.description(),
@@ -139,6 +143,7 @@ class Noise(Study):
             labels={"sequence": name, "cycles": count, "pulses": sequence.pulse_count},
             memory_mb=2000,
             minutes=10 + int(_MINUTES_PER_PULSE * sequence.pulse_count * (len(durations) + 20)),
+            needs=noise.needs,
         )
 
     def collect(self, decays: pd.DataFrame) -> Tables:
@@ -162,7 +167,7 @@ class Noise(Study):
         return {"t2.csv": table, "t2.md": markdown, "summary.txt": self._summary(decays, table)}
 
     def _summary(self, decays: pd.DataFrame, table: pd.DataFrame) -> str:
-        lines = [str(self.noise)]
+        lines = [str(self.noise and self.noise.load())]
         for name, own in table[np.isfinite(table["T2"])].groupby("sequence", sort=False):
             best = own.loc[own["T2"].idxmax()]
             line = f"{name}: T2 is at most {t2_text(best.T2)}, with {best.pulses} pulses"
@@ -191,12 +196,13 @@ class Noise(Study):
 
 def decay_with_t2(
     sequence: Sequence,
-    noise: NoiseModel,
+    configured: ConfiguredNoise,
     durations: list[float],
     pulses: PulseModel,
     state: str,
     aim: float,
 ) -> pd.DataFrame:
+    noise = configured.load()
     curve = decay.decay_curve(sequence, noise, durations, pulses, relative_se=aim, progress=False)
     return with_lifetime(curve, lifetime(sequence, noise, pulses, state, aim, progress=False))
 

@@ -20,6 +20,7 @@ from qddlab.pipeline.studies.design import Design
 from qddlab.pipeline.studies.exact import Exact
 from qddlab.pipeline.studies.extended import Extended
 from qddlab.pipeline.studies.noise import Noise
+from qddlab.pipeline.studies.noise_fit import FittedNoise
 from qddlab.pipeline.studies.nudd import Nudd
 from qddlab.pipeline.studies.paper import Paper
 from qddlab.pipeline.studies.robustness import Robustness
@@ -34,6 +35,7 @@ STUDIES: list[type[Study]] = [
     Compare,
     Robustness,
     Terms,
+    FittedNoise,
     Noise,
     Design,
 ]

@@ -40,7 +40,7 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["../README", "files", "pulses", "terms", "noise", "recommend", "python"]
+    "name", ["../README", "files", "pulses", "terms", "noise", "spectrum", "recommend", "python"]
 )
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

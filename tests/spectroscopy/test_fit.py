@@ -153,3 +153,34 @@ def test_a_saved_spectrum_remembers_its_band_and_t1(data, tmp_path):
     for sequence, felt in ((qddlab.free(), "static noise"), (qddlab.cpmg(1000), "noise near")):
         with pytest.warns(UserWarning, match=f"depends on {felt}"):
             qddlab.coherence_time(sequence, Noise(z=spectrum, T1="1ms"))
+
+
+def test_a_line_keeps_its_high_harmonics():
+    noise = Noise(z=Spectrum.line("20kHz", "1.72MHz", "300Hz") + Spectrum.white(400))
+    spacings = np.outer([1, 3, 9, 11, 13], np.linspace(0.99, 1.01, 15)).ravel() / 3.44e6
+    exact = made_up.coherences("cpmg(256)", noise, 256 * spacings)
+    measured = exact + 0.01 * np.random.default_rng(0).normal(size=len(exact))
+    fit = qddlab.fit_noise({"pulses": 256, "spacing (s)": spacings, "coherence": measured})
+    assert values(fit, "frequency")[:, 0] == pytest.approx([math.tau * 1.72e6], rel=1e-4)
+    times = 128 * np.array([15, 41, 41.5]) / 3.44e6
+    for count in (1, 3):
+        predicted = fit.predict({"pulses": 128, "time (s)": times[:count]}).predicted
+        truth = made_up.coherences("cpmg(128)", noise, times[:count])
+        np.testing.assert_allclose(predicted, truth, atol=0.02)
+
+
+def test_one_sequence_in_two_files_is_two_curves(data):
+    days = [data.assign(coherence=size * (3 + data.coherence)) for size in (300, 600)]
+    fit = qddlab.fit_noise(days, contrast="each", parts="lorentzian + white")
+    assert list(fit.curves.contrast) == pytest.approx([300] * 3 + [600] * 3, rel=0.05)
+
+
+def test_a_lone_bad_point_is_named(data):
+    spoilt = data.assign(coherence=data.coherence - 0.3 * (data.index == 5))
+    with pytest.warns(UserWarning, match=r"1 lone point.*hahn\(X\) at"):
+        qddlab.fit_noise(spoilt, parts="lorentzian + white")
+
+
+def test_rising_curves_are_told_of_the_contrast(data):
+    with pytest.warns(UserWarning, match="have a contrast fitted|Nearly all"):
+        qddlab.fit_noise(data.assign(coherence=1 - data.coherence)[::3])

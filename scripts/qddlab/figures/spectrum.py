@@ -24,12 +24,12 @@ def draw_fit(
     points: pd.DataFrame,
     fitted: pd.DataFrame,
     spectrum: pd.DataFrame,
-    band: tuple[float, float],
+    stretches: list[tuple[float, float]],
 ) -> None:
     figure.set_size_inches(PAGE_WIDTH, 5.2)
     top, bottom = figure.subplots(2)
     _draw_curves(top, points, fitted)
-    _draw_spectrum(bottom, spectrum, band)
+    _draw_spectrum(bottom, spectrum, stretches)
 
 
 def _draw_curves(ax: Axes, points: pd.DataFrame, fitted: pd.DataFrame) -> None:
@@ -46,14 +46,16 @@ def _draw_curves(ax: Axes, points: pd.DataFrame, fitted: pd.DataFrame) -> None:
     legend_beside(ax)
 
 
-def _draw_spectrum(ax: Axes, spectrum: pd.DataFrame, band: tuple[float, float]) -> None:
+def _draw_spectrum(ax: Axes, spectrum: pd.DataFrame, stretches: list[tuple[float, float]]) -> None:
     hertz, color = spectrum["omega"] / math.tau, AXIS_STYLES["D"]["color"]
     psd = spectrum[["density", "low", "high"]] / (2 * math.pi**2)
-    ax.axvspan(band[0] / math.tau, band[1] / math.tau, color="0.92", label="seen by the curves")
+    for place, (low, high) in enumerate(stretches):
+        label = "" if place else "seen by the curves"
+        ax.axvspan(low / math.tau, high / math.tau, color="0.92", label=label)
     ax.fill_between(hertz, psd["low"], psd["high"], color=color, alpha=0.25, lw=0, label="95%")
     ax.loglog(hertz, psd["density"], color=color, label="fitted spectrum")
     top = 3 * psd["density"].max()
-    floor = psd["density"][spectrum["omega"] <= band[1]].min() / _ROOM_BELOW
+    floor = psd["density"][spectrum["omega"] <= stretches[-1][1]].min() / _ROOM_BELOW
     ax.set(xlabel="frequency (Hz)", ylabel="one-sided psd (Hz²/Hz)", xmargin=0)
     ax.set_ylim(max(floor, top / 10**_MOST_DECADES), top)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

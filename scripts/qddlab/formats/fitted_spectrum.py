@@ -5,20 +5,22 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from qddlab import units
 from qddlab.arithmetic.limbs import Floats
 from qddlab.formats.spectrum_columns import HEADER
 
 _NUMBER = r"(\d[\d.]*(?:e[-+]?\d+)?)"
 _PER_ONE_SIDED = 2 * math.pi**2
+_FITTED, _RAMSEY = "Fitted to decay curves that see", "A Ramsey curve gave the static noise"
 _DOUBT = "The fit left doubts"
 
 
 class Origin(NamedTuple):
     """Of a spectrum that was fitted to decay curves."""
 
-    #: The frequencies that they saw, in rad/s; from zero, if one was a Ramsey curve.
-    low: float
-    high: float
+    #: The ranges of frequency that they saw, in rad/s; and whether they saw static noise.
+    stretches: tuple[tuple[float, float], ...]
+    has_ramsey: bool
     #: What was taken out of them.
     T1: float | None
     is_doubtful: bool
@@ -26,9 +28,13 @@ class Origin(NamedTuple):
     floor: float
 
 
+def stretches_text(stretches: Iterable[tuple[float, float]]) -> str:
+    return " and ".join(" to ".join(map(units.frequency_text, own)) for own in stretches)
+
+
 def csv_text(omega: Floats, density: Floats, origin: Origin) -> str:
-    low, high = origin.low / math.tau, origin.high / math.tau
-    comments = [f"Fitted to decay curves that see from {low:.4g} Hz to {high:.4g} Hz"]
+    comments = [f"{_FITTED} {stretches_text(origin.stretches)}"]
+    comments += [_RAMSEY] if origin.has_ramsey else []
     comments += [f"T1 = {origin.T1:.10g} s was taken out of them"] if origin.T1 else []
     floor = origin.floor / _PER_ONE_SIDED
     comments += [f"The rows include a white floor of {floor:.15e} Hz^2/Hz"] if floor else []
@@ -40,13 +46,14 @@ def csv_text(omega: Floats, density: Floats, origin: Origin) -> str:
 
 def origin_in(remarks: Iterable[str]) -> Origin | None:
     text = " ".join(remarks)
-    if not (band := re.search(f"curves that see from {_NUMBER} Hz to {_NUMBER} Hz", text)):
+    if _FITTED not in text:
         return None
     relaxation = re.search(f"T1 = {_NUMBER} s was taken out", text)
     floor = re.search(f"white floor of {_NUMBER} Hz", text)
     try:
-        low, high = (math.tau * float(end) for end in band.groups())
+        ranges = re.findall(r"(\d\S* [kMG]?Hz) to (\d\S* [kMG]?Hz)", text)
+        seen = tuple((units.radians_per_second(a), units.radians_per_second(b)) for a, b in ranges)
         T1, level = (float(found[1]) if found else 0.0 for found in (relaxation, floor))
-        return Origin(low, high, T1 or None, _DOUBT in text, level * _PER_ONE_SIDED)
+        return Origin(seen, _RAMSEY in text, T1 or None, _DOUBT in text, level * _PER_ONE_SIDED)
     except ValueError:
         return None

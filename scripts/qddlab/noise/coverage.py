@@ -6,7 +6,7 @@ import numpy as np
 
 from qddlab import units
 from qddlab.errors import note
-from qddlab.formats.fitted_spectrum import Origin
+from qddlab.formats.fitted_spectrum import Origin, stretches_text
 from qddlab.noise.bands import Bands
 from qddlab.noise.dephasing.gaussian_phase import log_chi, switching_of
 from qddlab.noise.dephasing.switching_function import keeps_axis
@@ -18,6 +18,8 @@ from qddlab.sequences.sequence import Sequence
 _END_SHARE, _END_RATIO = 0.03, 1.1
 # Another part stands in for what is missing if it has this share of that level, this far out.
 _STANDS_IN, _FURTHER = 0.3, 1.5
+# A fit holds this far past the frequencies that its curves saw.
+_NEARLY = 1.2
 
 
 def note_if_uncovered(
@@ -50,14 +52,15 @@ def _note_if_unseen(
     if origin.is_doubtful:
         note("the fit behind this spectrum left doubts; see what qddlab spectrum says of it")
     passband = math.pi * sequence.pulse_count / duration
-    if not passband and any(isinstance(part, Static) for part in spectrum.parts):
-        return
-    if not origin.low / _FURTHER <= passband <= origin.high * _FURTHER:
-        low, high = map(units.frequency_text, (origin.low, origin.high))
+    if passband:
+        is_seen = any(low / _NEARLY <= passband <= high * _NEARLY for low, high in origin.stretches)
+    else:
+        is_seen = origin.has_ramsey or any(isinstance(part, Static) for part in spectrum.parts)
+    if not is_seen:
         felt = f"noise near {units.frequency_text(passband)}" if passband else "static noise"
         note(
             f"{sequence.name}: {what} depends on {felt}, but the curves behind the spectrum saw "
-            f"only {low} to {high}; measure this sequence, and fit again with its curve"
+            f"only {stretches_text(origin.stretches)}; measure this sequence, and fit again with it"
         )
 
 

@@ -1,5 +1,6 @@
 """Measured points, checked, each with its sequence and its total time."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -25,18 +26,15 @@ _LARGEST_COHERENCE = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """An entry for each point. A curve is all the points of one sequence."""
+    """An entry for each point. A curve is all the points of one name."""
 
     sequences: list[Sequence]
+    names: np.ndarray
     times: Floats
     values: Floats
     #: NaN throughout if there are no error bars.
     errors: Floats
     is_raw: bool = False
-
-    @cached_property
-    def names(self) -> np.ndarray:
-        return np.array([sequence.name for sequence in self.sequences])
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
@@ -56,7 +54,14 @@ class Curves:
 
     def only(self, places: np.ndarray) -> "Curves":
         times, values, errors = (own[places] for own in (self.times, self.values, self.errors))
-        return Curves([self.sequences[k] for k in places], times, values, errors, self.is_raw)
+        return Curves(
+            [self.sequences[k] for k in places],
+            self.names[places],
+            times,
+            values,
+            errors,
+            self.is_raw,
+        )
 
     def description(self) -> list:
         """All that decides a fit."""
@@ -84,7 +89,14 @@ def read_curves(sources: Source | Iterable[Source], pulses: PulseModel, is_scale
         )
     times, values, errors = np.hstack([[own.times, own.values, own.errors] for own in parts])
     sequences = [sequence for part in parts for sequence in part.sequences]
-    curves = Curves(sequences, times, values, errors, any(own.is_raw for own in parts))
+    # Two files' curves of one sequence are two curves: their scales may differ.
+    files = Counter(name for part in parts for name in part.members)
+    names = [
+        f"{n} #{k}" if files[n] > 1 else n for k, part in enumerate(parts, 1) for n in part.names
+    ]
+    curves = Curves(
+        sequences, np.array(names), times, values, errors, any(own.is_raw for own in parts)
+    )
     if len({own.is_raw for own in parts}) > 1:
         raise InputError("some of the files have a signal and some a coherence; give one kind")
     if len(times) > limits.MEASURED_POINTS:
@@ -119,7 +131,8 @@ def curves_of(table: Points, pulses: PulseModel) -> Curves:
     values, errors = (
         np.array([getattr(p, name) for p in table.points]) for name in ("value", "error")
     )
-    return Curves(sequences, np.array(times), values, errors, table.is_raw)
+    names = np.array([sequence.name for sequence in sequences])
+    return Curves(sequences, names, np.array(times), values, errors, table.is_raw)
 
 
 def _sequence(text: str, pulses: int | None, cycles: int | None) -> Sequence:

@@ -2,8 +2,9 @@
 they are known, any model is a product of a matrix and a vector."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,26 @@ _SMOOTH_STEP = 0.05
 # The grid starts at this over the longest duration, and ends this far past every table.
 _LOWEST_PHASE, _BEYOND_TABLES = 0.03, 100
 
+# A zone has at most this many frequencies. Where it spans over this many steps of a table for each
+# pulse, it holds so many harmonics that their mean serves.
+_ZONE_FREQUENCIES, _ZONE_STEPS_PER_PULSE = 600, 400
+
+
+class Zone(NamedTuple):
+    """The frequencies around a line of this width."""
+
+    low: float
+    high: float
+    width: float
+
+    def within(self, omega: Floats, longest: float) -> Floats:
+        """The grid, with steps here that resolve the line and the longest duration."""
+        span, inside = self.high - self.low, (omega >= self.low) & (omega <= self.high)
+        count = int(min(span / min(_GRID_STEP / longest, self.width), _ZONE_FREQUENCIES)) + 2
+        if count <= inside.sum():
+            return omega
+        return np.union1d(omega[~inside], np.linspace(self.low, self.high, count))
+
 
 @dataclass(frozen=True, eq=False)
 class Filters:
@@ -43,10 +64,13 @@ class Filters:
     relaxation: Floats
 
     @staticmethod
-    def of(curves: Curves, pulses: PulseModel) -> "Filters":
+    def of(curves: Curves, pulses: PulseModel, zones: tuple[Zone, ...] = ()) -> "Filters":
+        """Within the `zones`, every point's filter is resolved, however high the harmonic."""
         timed = np.flatnonzero(curves.times > 0)
         ends = np.array([_table_end(own) for own in curves.sequences])
         omega = _grid(curves.times[timed], ends[timed])
+        for zone in zones:
+            omega = zone.within(omega, curves.times.max())
         borders = np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]])
         narrow = np.zeros((len(curves.times), len(omega)), np.float32)
         static, relaxation = np.zeros((2, len(curves.times)))
@@ -60,7 +84,11 @@ class Filters:
                 )
             table = tables[sequence]
             time *= table.toggling.stretch
-            narrow[k] = table.on_grid(omega * time, borders * time) * time**2 / 2
+            narrow[k] = table.on_grid(omega * time, borders * time)
+            for zone in zones:
+                first, last = np.searchsorted(omega, [zone.low, zone.high])
+                table.refine(narrow[k, first:last], borders[first : last + 1] * time)
+            narrow[k] *= time**2 / 2
             static[k] = table.toggling.squared_mean * time**2 / 2
             # While a pulse lifts the state out of the xy plane, it relaxes twice as fast.
             relaxation[k] = time * (1 - table.toggling.mean_square / 2)
@@ -68,10 +96,6 @@ class Filters:
         # What lies under the grid is static, and the spectrum is taken as flat there.
         smooth[:, 0] += static * omega[0] / math.pi
         return Filters(omega, narrow, smooth_omega, smooth, static, relaxation)
-
-    def only(self, places: np.ndarray) -> "Filters":
-        names = ("narrow", "smooth", "static", "relaxation")
-        return replace(self, **{name: getattr(self, name)[places] for name in names})
 
     @cached_property
     def cells(self) -> Floats:
@@ -85,6 +109,7 @@ class _Table:
     def __init__(self, sequence: Sequence, pulses: PulseModel, time: float, start: float) -> None:
         state = bloch_vector("along", sequence)
         self.toggling = Toggling(sequence, "z", state, pulses, time, _STEPS_PER_PULSE)
+        self._most_steps = _ZONE_STEPS_PER_PULSE * (sequence.pulse_count + 2)
         crossover = _TABLE_STEP / _GRID_GROWTH
         slow = np.exp(np.arange(math.log(start), math.log(crossover), _GRID_GROWTH))
         self._phases = np.append(slow, np.arange(crossover, _table_end(sequence), _TABLE_STEP))
@@ -101,6 +126,14 @@ class _Table:
         means = (np.diff(integral) - np.diff(self._tail * end / np.maximum(borders, end))) / widths
         is_resolved = (widths < 2 * _GRID_STEP) & (borders[1:] < end)
         return np.where(is_resolved, np.interp(phases, self._phases, self._values), means)
+
+    def refine(self, means: np.ndarray, borders: Floats) -> None:
+        """Past the table's end, put the filter's own mean over each cell in place of `means`."""
+        steps = math.ceil(np.diff(borders).max(initial=0) / _TABLE_STEP)
+        if borders[-1] > self._phases[-1] and 0 < np.ptp(borders) < self._most_steps * _TABLE_STEP:
+            inside = np.outer(np.diff(borders), (np.arange(steps) + 0.5) / steps)
+            phases = borders[:-1, None] + inside
+            means[:] = self.toggling.filter(phases.ravel()).reshape(phases.shape).mean(axis=1)
 
 
 def _table_end(sequence: Sequence) -> float:

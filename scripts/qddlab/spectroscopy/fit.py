@@ -90,7 +90,7 @@ class NoiseFit:
         parts = tuple(Part(KINDS[name](scales), own) for name, own in groups if name in KINDS)
         levels = dict(groups).get("levels", np.empty(0)).reshape(2, -1)
         rivals = [Rival(*own) for name, own in groups if name == "rival"]
-        return NoiseFit(measurement, Model(measurement.problem, parts, levels), rivals)
+        return NoiseFit(measurement, Model(measurement.problem, parts, levels).resolved(), rivals)
 
     @cached_property
     def noise(self) -> Noise:
@@ -100,7 +100,7 @@ class NoiseFit:
 
     @property
     def band(self) -> tuple[float, float]:
-        """The lowest and the highest frequency that the curves see, in rad/s."""
+        """The lowest and the highest frequency that the curves see, in rad/s. It may have gaps."""
         return self._uncertainty.band
 
     @cached_property
@@ -129,7 +129,7 @@ class NoiseFit:
         points = read_points(table, needs_values=False)
         pulses = self._measurement.pulses
         with one_thread():
-            predicted, low, high = self._uncertainty.coherences(curves_of(points, pulses), pulses)
+            predicted, low, high = self._uncertainty.coherences(curves_of(points, pulses))
         rows = pd.DataFrame(table) if isinstance(table, pd.DataFrame) else rows_as_given(points)
         return rows.assign(predicted=predicted, low=low, high=high)
 
@@ -154,19 +154,20 @@ class NoiseFit:
 
         figure = figure or new_figure()
         with one_thread():
-            tables = report.drawn_tables(self._model, self._uncertainty, self._measurement.pulses)
-        draw_fit(figure, *tables, self.band)
+            tables = report.drawn_tables(self._model, self._uncertainty)
+        draw_fit(figure, *tables, self._uncertainty.stretches)
         return figure
 
     def __str__(self) -> str:
-        return report.text(self._measurement, self.parts, self.curves, self.band, self.doubts)
+        return report.text(
+            self._measurement, self.parts, self.curves, self._uncertainty.stretches, self.doubts
+        )
 
     __repr__ = __str__
 
     @property
     def _origin(self) -> Origin:
-        low, high = self.band
         has_ramsey = self._measurement.curves.has_ramsey
         floor = float(self.parts.query("part == 'white'")["value"].sum())
         T1, is_doubtful = self._measurement.T1, bool(self.doubts)
-        return Origin(0.0 if has_ramsey else low, high, T1, is_doubtful, floor)
+        return Origin(tuple(self._uncertainty.stretches), has_ramsey, T1, is_doubtful, floor)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from qddlab import units
@@ -10,7 +9,6 @@ from qddlab.errors import InputError, note, require, suggestion
 from qddlab.formats.decay_table import Source
 from qddlab.models.pulse_model import PulseModel
 from qddlab.spectroscopy.curves import Curves, read_curves
-from qddlab.spectroscopy.filters import Filters
 from qddlab.spectroscopy.model import CONTRASTS, Problem
 from qddlab.spectroscopy.selection import Wish, wishes_of
 
@@ -46,10 +44,10 @@ class Measurement:
         contrast = contrast or ("shared" if curves.is_raw else None)
         return Measurement(curves, timing, relaxation, contrast, wishes)
 
-    @cached_property
+    @property
     def problem(self) -> Problem:
         rate = 1 / self.T1 if self.T1 else 0.0
-        return Problem(self.curves, Filters.of(self.curves, self.pulses), rate, self.contrast)
+        return Problem(self.curves, self.pulses, rate, self.contrast)
 
     def description(self) -> dict[str, Any]:
         """All that decides the fit."""

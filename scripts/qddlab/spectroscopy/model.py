@@ -7,15 +7,17 @@ from itertools import pairwise
 import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
+from qddlab.models.pulse_model import PulseModel
 from qddlab.spectroscopy.curves import Curves
-from qddlab.spectroscopy.filters import Filters
-from qddlab.spectroscopy.parts import Part
+from qddlab.spectroscopy.filters import Filters, Zone
+from qddlab.spectroscopy.parts import Line, Part
 
 CONTRASTS = ("shared", "each")
 #: The filters are good to about this share of the contrast, so no fit is judged more finely.
 MODEL_ERROR = 2e-3
 _MOST_CORRELATION = 0.9
 _SMALLEST_STEP = 1e-12
+_ROOM_TO_MOVE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,14 @@ class Problem:
     """`contrast` is None for a coherence, or else one of `CONTRASTS`."""
 
     curves: Curves
-    filters: Filters
+    pulses: PulseModel
     relaxation_rate: float
     contrast: str | None
+    zones: tuple[Zone, ...] = ()
 
-    def only(self, places: np.ndarray) -> "Problem":
-        return replace(self, curves=self.curves.only(places), filters=self.filters.only(places))
+    @cached_property
+    def filters(self) -> Filters:
+        return Filters.of(self.curves, self.pulses, self.zones)
 
     @cached_property
     def groups(self) -> Floats:
@@ -121,6 +125,16 @@ class Model:
         by_offsets = self.problem.groups / self.problem.errors[:, None]
         by_parts = self.sensitivities[:, None] * self.chi_slopes(self.problem.filters)
         return np.hstack([by_parts, by_offsets * self.coherences[:, None], by_offsets])
+
+    def zones(self, room: float) -> tuple[Zone, ...]:
+        return tuple(k.zone(numbers, room) for k, numbers in self.parts if isinstance(k, Line))
+
+    def resolved(self) -> "Model":
+        """On filters that resolve its lines at every harmonic."""
+        have = self.problem.zones
+        if all(any(z.low <= own.low and own.high <= z.high for z in have) for own in self.zones(0)):
+            return self
+        return replace(self, problem=replace(self.problem, zones=self.zones(_ROOM_TO_MOVE)))
 
     def with_parts(self, parts: list[Part]) -> "Model":
         return replace(self, parts=tuple(parts))

@@ -12,7 +12,7 @@ import numpy as np
 from qddlab.arithmetic.limbs import Floats
 from qddlab.noise.spectrum import Spectrum
 from qddlab.spectroscopy.curves import Curves
-from qddlab.spectroscopy.filters import Filters
+from qddlab.spectroscopy.filters import Filters, Zone
 
 # A strength stays within this of zero, in its logarithm.
 _LOG_RANGE = 120.0
@@ -283,6 +283,12 @@ class Line(Kind):
             Quantity("frequency", numbers[1] * per_phase, per_phase),
             Quantity("width", root * per_phase, per_phase / (2 * root)),
         ]
+
+    def zone(self, numbers: Floats, room: float) -> Zone:
+        """Where the line lies; with `room` for it to move, in its widths and in 1 / T."""
+        _, centre, width = (own.value for own in self.quantities(numbers))
+        reach = _LINE_REACH * width + room * (width + 2 / self.scales.longest)
+        return Zone(max(centre - reach, centre / 10), centre + reach, width)
 
     @staticmethod
     def _least_width(filters: Filters, centre: float) -> float:

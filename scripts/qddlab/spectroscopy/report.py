@@ -2,14 +2,14 @@
 
 import math
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from qddlab import units
-from qddlab.models.pulse_model import PulseModel
+from qddlab.formats.fitted_spectrum import stretches_text
 from qddlab.spectroscopy import verdict
-from qddlab.spectroscopy.curves import Curves
 from qddlab.spectroscopy.measurement import Measurement
 from qddlab.spectroscopy.model import Model
 from qddlab.spectroscopy.parts import Scales
@@ -29,10 +29,10 @@ def text(
     measurement: Measurement,
     parts: pd.DataFrame,
     curves: pd.DataFrame,
-    band: tuple[float, float],
+    stretches: list[tuple[float, float]],
     doubts: list[str],
 ) -> str:
-    data, (low, high) = measurement.curves, map(units.frequency_text, band)
+    data, band = measurement.curves, stretches_text(stretches)
     width, T1 = measurement.pulses.width, measurement.T1
     lines = [
         f"{len(data.times):,} points in {len(curves)} curve(s), with "
@@ -47,7 +47,7 @@ def text(
         lines.append(f"  {name}: {', '.join(numbers)}")
     errors = "" if data.has_errors else ", with the scatter of the points for their error"
     lines += [f"χ² a point{errors}:", table_text(curves)]
-    seen = f"The curves see from {low} to {high}; outside that, the spectrum is a guess."
+    seen = f"The curves see {band}; elsewhere the spectrum is a guess."
     if not data.has_ramsey:
         seen += " With no Ramsey curve they miss static noise, which sets T2* and spoils pulses."
     sentences = [seen, *(doubts or ["Gaussian dephasing fits these curves."])]
@@ -82,7 +82,7 @@ def _quantity_text(name: str, value: float, error: float) -> str:
 
 
 def drawn_tables(
-    model: Model, uncertainty: Uncertainty, pulses: PulseModel
+    model: Model, uncertainty: Uncertainty
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The points as coherences, the fitted curves, and the spectrum with its interval."""
     curves, (contrasts, offsets) = model.problem.curves, model.contrasts_and_offsets
@@ -98,8 +98,8 @@ def drawn_tables(
         between = min(max(_DRAWN_POINTS // len(measured), 1), _MOST_BETWEEN)
         steps = np.arange((len(measured) - 1) * between + 1) / between
         times = np.interp(steps, np.arange(len(measured)), measured)
-        drawn = Curves([curves.sequences[places[0]]] * len(times), times, times, times)
-        values = uncertainty.coherences(drawn, pulses)[0]
+        drawn = replace(curves.only(np.repeat(places[0], len(times))), times=times)
+        values = uncertainty.coherences(drawn)[0]
         ratios = np.diff(times) / times[1:]
         values[1:][ratios > _GAP * np.median([*ratios, 0])] = np.nan
         fitted.append(pd.DataFrame({"sequence": name, "time": times, "coherence": values}))

@@ -7,7 +7,7 @@ swapped for others, for as long as that lowers the Bayesian information criterio
 import math
 import re
 from collections.abc import Iterable
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ _FEWEST_POINTS_OF_A_LINE = 3
 _HARMONIC_RATIOS = (3, 1 / 3, 5, 1 / 5, 5 / 3, 3 / 5, 7 / 5, 5 / 7, 7, 1 / 7)
 # It is not moved to where it would do under this share as much.
 _FAINTEST = 1e-3
+# A narrow line is tried again with these shares of its frequency for a width.
+_BROADER = (0.004, 0.02)
 # Models that differ by less than this in the criterion cannot be told apart; or this, are the same.
 _DECISIVE, _SAME = 10.0, 0.1
 # A line that is broader than this share of its frequency is a hump, and has no rival.
@@ -94,22 +96,26 @@ class Selection:
     def __init__(self, problem: Problem, wishes: list[Wish] | None) -> None:
         self._problem, self._wishes, scales = problem, wishes, Scales.of(problem.curves)
         self._kinds = {name: kind(scales) for name, kind in KINDS.items()}
-        self._trials = cache(lambda kind: kind.trials(problem.filters))
+        self._trials = lru_cache(len(KINDS))(lambda kind, own: kind.trials(own.filters))
         self._count = len(problem.curves.times)
 
     def best(self) -> Model:
         model = Model(self._problem, (), self._problem.first_levels)
         if self._wishes is not None:
-            return self._as_wished(model).fitted(*_FINAL_FIT)
-        model = min((self._added(model, Wish(name)) for name in self._open(model)), key=self._score)
-        while True:
-            for step in (self._additions, self._removals, self._swaps):
-                other = min(step(model), key=self._score, default=model)
-                if self._score(other) < self._score(model) - _SAME:
-                    model = other.fitted(*_FINAL_FIT)
-                    break
-            else:
-                return self._pruned(model.fitted(*_FINAL_FIT))
+            return _settled(self._as_wished(model))
+        firsts = (self._added(model, Wish(name)) for name in self._open(model))
+        model = _settled(min((own for own in firsts if own.parts), key=self._score))
+        while better := self._improved(model):
+            model = better
+        return self._pruned(model)
+
+    def _improved(self, model: Model) -> Model | None:
+        limit = self._score(model) - _SAME
+        for step in (self._additions, self._removals, self._swaps):
+            other = min(step(model), key=self._score, default=model)
+            if self._score(other) < limit and self._score(other := _settled(other)) < limit:
+                return other
+        return None
 
     def rivals(self, model: Model) -> list[Rival]:
         found, limit = [], self._score(model, model.redundancy) + _DECISIVE
@@ -151,7 +157,7 @@ class Selection:
         while waiting:
             options = {wish: self._added(model, wish) for wish in waiting}
             wish = min(options, key=lambda own: options[own].cost)
-            model, granted = options[wish], [*granted, wish]
+            model, granted = _settled(options[wish]), [*granted, wish]
             waiting.remove(wish)
         # The first parts were placed with none of the others there, so place each again.
         for wish in granted:
@@ -175,12 +181,23 @@ class Selection:
             names = [name for name in self._open(rest) if is_line or name != "line"]
             found += [self._added(rest, Wish(name)) for name in names]
             found += self._moved(model, place) if _narrow_frequency(part) else []
+            found += self._broadened(model, place) if _narrow_frequency(part) else []
+        return found
+
+    def _broadened(self, model: Model, place: int) -> list[Model]:
+        """Between sparse points, a line that is too narrow can catch on one of them."""
+        found = []
+        for share in _BROADER:
+            parts, (kind, numbers) = list(model.parts), model.parts[place]
+            parts[place] = Part(kind, np.append(numbers[:2], (share * numbers[1]) ** 2))
+            if parts[place].numbers[2] > numbers[2]:
+                found.append(model.with_parts(parts).fitted(*_TRIAL_FIT))
         return found
 
     def _moved(self, model: Model, place: int) -> list[Model]:
         """With a line at each of the frequencies that it could be mistaken for."""
         part, others = model.parts[place], [p for k, p in enumerate(model.parts) if k != place]
-        filters, weights, found = self._problem.filters, np.abs(model.sensitivities), []
+        filters, weights, found = model.problem.filters, np.abs(model.sensitivities), []
         effect = part.chi(filters) @ weights
         for ratio in _HARMONIC_RATIOS:
             moved = Part(self._kinds["line"], part.numbers * [1, ratio, ratio**2])
@@ -204,7 +221,7 @@ class Selection:
     def _without(self, model: Model, place: int) -> Model:
         parts = [part for k, part in enumerate(model.parts) if k != place]
         levels = model.levels if parts else self._problem.first_levels
-        return Model(self._problem, tuple(parts), levels).fitted(*_TRIAL_FIT)
+        return Model(model.problem, tuple(parts), levels).fitted(*_TRIAL_FIT)
 
     def _added(self, model: Model, wish: Wish) -> Model:
         """With the best such part as its last; or as it is, if the data would not feel one."""
@@ -226,7 +243,7 @@ class Selection:
 
     def _starts(self, model: Model, kind: Kind) -> list[Part]:
         """The places at which a further part gains most, once the others have given way to it."""
-        rows, columns = self._trials(kind)
+        rows, columns = self._trials(kind, model.problem)
         is_line = isinstance(kind, Line)
         costs, strengths = _scan(model, columns, _LINE_STRENGTHS if is_line else _SMOOTH_STRENGTHS)
         found = []
@@ -240,6 +257,10 @@ class Selection:
             else:
                 costs[np.abs(np.arange(len(costs)) - place) <= len(costs) // 4] = np.inf
         return found
+
+
+def _settled(model: Model) -> Model:
+    return model.fitted(*_FINAL_FIT).resolved().fitted(*_FINAL_FIT).resolved()
 
 
 def _narrow_frequency(part: Part) -> float:

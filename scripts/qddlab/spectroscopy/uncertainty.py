@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
-from qddlab.models.pulse_model import PulseModel
 from qddlab.spectroscopy.curves import Curves
 from qddlab.spectroscopy.filters import Filters
 from qddlab.spectroscopy.model import Model
@@ -25,8 +24,11 @@ _BUMPS = ((0.5, 0.5), (2.5, 1.0))
 _BUMP_REACH = 8.0
 # A frequency is seen if ln S there is known to within this, or to this factor of the best known.
 _SEEN, _NEARLY_BEST = 0.35, 1.2
+# None is seen further than this factor from every passband. Gaps under this ratio do not count.
+_PAST_PASSBANDS, _NARROW_GAP = 3, 1.2
 # Static noise could be as strong as this over the shortest duration.
 _STATIC_PHASE = 10
+_ROOM_FOR_SLOPES = 0.2
 
 
 class Uncertainty:
@@ -48,18 +50,30 @@ class Uncertainty:
         return self._priors * np.linalg.norm(self._root(self._jacobian), axis=0)
 
     @cached_property
-    def band(self) -> tuple[float, float]:
-        """The lowest and the highest ω that the data see, lines included."""
-        omega = self._filters.smooth_omega
+    def stretches(self) -> list[tuple[float, float]]:
+        """The ranges of ω that the data see, lines included."""
+        omega, scales = self._filters.smooth_omega, self._scales
+        omega = omega[
+            (omega > scales.low / _PAST_PASSBANDS) & (omega < scales.high * _PAST_PASSBANDS)
+        ]
         spread = self.of_log_density(omega)
-        ends = omega[
-            np.isfinite(spread) & (spread <= max(_SEEN, _NEARLY_BEST * spread.min()))
-        ].tolist()
+        is_seen = np.isfinite(spread) & (spread <= max(_SEEN, _NEARLY_BEST * spread.min()))
+        turns = np.flatnonzero(np.diff(is_seen, prepend=False, append=False)).reshape(-1, 2)
+        ranges = [(float(omega[first]), float(omega[last - 1])) for first, last in turns]
         for kind, numbers in self._model.parts:
             if isinstance(kind, Line):
                 _, centre, width = (own.value for own in kind.quantities(numbers))
-                ends += [centre - 2 * width, centre + 2 * width]
-        return (min(ends), max(ends)) if ends else (self._scales.low, self._scales.high)
+                ranges.append((centre - 2 * width, centre + 2 * width))
+        merged: list[tuple[float, float]] = []
+        for low, high in sorted(ranges) or [(scales.low, scales.high)]:
+            if merged and low < _NARROW_GAP * merged[-1][1]:
+                low, high = merged[-1][0], max(high, merged.pop()[1])
+            merged.append((low, high))
+        return merged
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return self.stretches[0][0], self.stretches[-1][1]
 
     def of_log_density(self, omega: Floats) -> Floats:
         """The standard error of ln S, lines aside."""
@@ -73,16 +87,17 @@ class Uncertainty:
         spread = np.linalg.norm(self._root_with_bumps @ slopes.T, axis=0)
         return np.where(density > 0, spread / np.where(density > 0, density, 1), np.inf)
 
-    def coherences(self, curves: Curves, pulses: PulseModel) -> Floats:
+    def coherences(self, curves: Curves) -> Floats:
         """Rows of the predicted, the lowest and the highest likely coherence at other points."""
+        pulses, zones = self._model.problem.pulses, self._model.zones(_ROOM_FOR_SLOPES)
         chi = np.zeros((3, len(curves.times)))
         # Each curve has a grid of its own, so that no row depends on another sequence's.
         for places in curves.members.values():
             if len(timed := places[curves.times[places] > 0]):
-                chi[:, timed] = self.chi_interval(Filters.of(curves.only(timed), pulses))
+                chi[:, timed] = self._chi_interval(Filters.of(curves.only(timed), pulses, zones))
         return np.exp(-chi[[0, 2, 1]])
 
-    def chi_interval(self, filters: Filters) -> tuple[Floats, Floats, Floats]:
+    def _chi_interval(self, filters: Filters) -> tuple[Floats, Floats, Floats]:
         """χ at other points, and its lowest and highest likely values."""
         chi = self._model.chi(filters)
         by_numbers = self._in_priors(self._model.chi_slopes(filters))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,10 @@ _POOR_CHI2, _POOR_SPREADS = 2.0, 4
 _POINTS_FOR_A_SCATTER = 10
 # This many points, each this many errors outside 0 to 1, are no accident.
 _OUTSIDE_POINTS, _OUTSIDE_ERRORS = 3, 3
+# A lone point is an outlier from this many standard deviations, which the median size stands for.
+_OUTLYING, _SPREAD_OVER_MEDIAN, _OUTLIERS_NAMED = 6, 1.5, 4
+# Points that scatter by over this share of the contrast may be two curves mixed.
+_WILD_SCATTER = 0.2
 # Only coherences between these tell much, and a fit needs this many of them.
 _TELLING, _FEWEST_TELLING = (0.05, 0.95), 4
 
@@ -67,13 +72,36 @@ def curve_table(model: Model) -> pd.DataFrame:
 
 def doubts(model: Model, rivals: list[Rival]) -> list[str]:
     """Each reason not to trust the fit, as a sentence or two."""
-    found = [*_misfits(model), *_impossible_values(model), *_thin_evidence(model)]
+    found = [
+        *_outliers(model),
+        *_misfits(model),
+        *_impossible_values(model),
+        *_thin_evidence(model),
+    ]
     for frequency, other in (map(units.frequency_text, own) for own in rivals):
         found.append(
             f"The line at {frequency} could be at {other}, which a harmonic of the trains passes. "
             "To tell, measure around a spacing of half a period of each."
         )
     return found
+
+
+def _outliers(model: Model) -> Iterator[str]:
+    """A point far off, between neighbours that are not."""
+    problem, found = model.problem, []
+    for name, places in problem.curves.members.items():
+        sizes = np.abs(model.residuals[places])
+        floor = MODEL_ERROR * problem.sizes[places] / problem.errors[places]
+        usual = np.maximum(_SPREAD_OVER_MEDIAN * np.median(np.abs(model.residuals)), floor)
+        usual = np.maximum(usual, problem.curves.has_errors)
+        neighbours = np.maximum(np.append(sizes[1:], 0), np.append(0, sizes[:-1]))
+        for place in places[(sizes > _OUTLYING * usual) & (sizes > 3 * neighbours)]:
+            found.append(f"{name} at {units.time_text(problem.curves.times[place])}")
+    if found:
+        yield (
+            f"{len(found)} lone point(s) lie far off the fit, and pull on it: "
+            f"{'; '.join(found[:_OUTLIERS_NAMED])}. Remove them, or measure around them for a line."
+        )
 
 
 def _is_poor(squares: Floats) -> bool:
@@ -94,10 +122,14 @@ def _misfits(model: Model) -> Iterator[str]:
     if problem.curves.has_errors and not missed(scatter(model)):
         yield (
             "The points scatter at random by more than their error bars. Either the bars are too "
-            "small, or the curves have more detail than their points resolve."
+            "small, or the curves have more detail than their points resolve, as under noise that "
+            "is not Gaussian."
         )
         return
-    scaling = "" if problem.contrast == "each" else "; each curve may need a contrast of its own"
+    scaling = {
+        None: "; if the curves do not run from 1 to 0, have a contrast fitted, shared or for each",
+        "shared": "; each curve may need a contrast of its own",
+    }.get(problem.contrast, "")
     yield (
         f"No Gaussian dephasing that was tried fits these data: the best one misses "
         f"{', '.join(names)} in a regular way, so do not rely on its predictions. "
@@ -125,6 +157,11 @@ def _impossible_values(model: Model) -> Iterator[str]:
 
 
 def _thin_evidence(model: Model) -> Iterator[str]:
+    if (share := np.median(scatter(model) / model.problem.sizes)) > _WILD_SCATTER:
+        yield (
+            f"The points scatter by {share:.0%} of the contrast, so nearly any noise would fit. "
+            "If runs with different scales share a table, give each a file and a contrast."
+        )
     low, high = _TELLING
     if ((model.coherences > low) & (model.coherences < high)).sum() < _FEWEST_TELLING:
         side = "have hardly decayed" if np.median(model.coherences) > 0.5 else "have decayed fully"
@@ -144,10 +181,9 @@ def left_out_table(model: Model, wishes: list[Wish] | None, progress: bool) -> p
         )
     with progress_bar(len(curves.members), "leaving out", progress) as bar:
         for name, own in curves.members.items():
-            rest = Selection(problem.only(np.flatnonzero(curves.names != name)), wishes).best()
-            coherences = np.exp(
-                -np.array(Uncertainty(rest).chi_interval(problem.filters.only(own)))
-            )
+            others = curves.only(np.flatnonzero(curves.names != name))
+            rest = Selection(replace(problem, curves=others, zones=()), wishes).best()
+            coherences = Uncertainty(rest).coherences(curves.only(own))
             levels = rest.contrasts_and_offsets[:, 0]
             if problem.contrast == "each":
                 terms = np.column_stack([coherences[0], np.ones(len(own))]) / errors[own, None]

@@ -11,13 +11,10 @@ from pathlib import Path
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from packaging import tags
 
-# Each kernel's source and flags. The plain one tells which others the processor can run.
-KERNELS = {"plain": ("vector.c", [])}
-X86_KERNELS = {
-    "avx2": ("vector.c", ["-mavx2", "-mfma"]),
-    "avx512": ("vector.c", ["-mavx512f", "-mavx512dq", "-mfma"]),
-    "ifma": ("ifma.c", []),
-}
+SOURCE = "scripts/qddlab/arithmetic/vector.c"
+# Each kernel's flags. The plain one tells which others the processor can run.
+KERNELS: dict[str, list[str]] = {"plain": []}
+X86_KERNELS = {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mavx512dq", "-mfma"]}
 # The rounding in vector.c needs additions done as written, whatever CC brings along.
 FLAGS = ["-O3", "-fno-fast-math", "-ffp-contract=fast", "-shared", "-fPIC"]
 
@@ -35,10 +32,8 @@ class KernelHook(BuildHookInterface):
         machine = platform.machine()
         if machine not in ("x86_64", "aarch64", "arm64"):
             return
-        for name, (file, flags) in (KERNELS | (X86_KERNELS if machine == "x86_64" else {})).items():
-            if library := self._compiled(
-                name, Path(self.root, "scripts/qddlab/arithmetic", file), flags
-            ):
+        for name, flags in (KERNELS | (X86_KERNELS if machine == "x86_64" else {})).items():
+            if library := self._compiled(name, Path(self.root, SOURCE), flags):
                 build_data["artifacts"].append(library.relative_to(self.root).as_posix())
                 build_data["pure_python"] = False
                 build_data["tag"] = f"py3-none-{platform_tag()}"

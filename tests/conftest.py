@@ -4,7 +4,7 @@ from project import Project
 from qddlab.arithmetic import kernels
 
 
-@pytest.fixture(params=["blas", "plain", "avx2", "avx512", "ifma"])
+@pytest.fixture(params=["blas", "plain", "avx2", "avx512"])
 def kernel(request, monkeypatch):
     monkeypatch.setenv("QDDLAB_KERNEL", request.param)
     if request.param not in kernels.available():

@@ -6,6 +6,8 @@ import numpy as np
 
 import literal
 import qddlab
+from qddlab.engine.curves import distances
+from qddlab.engine.experiment import Experiment
 from qddlab.primitives import pauli
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +23,10 @@ def small_bath(seed=0, **options):
 
 def engine(sequence, bath, point, **options):
     return qddlab.error_curve(sequence, bath, [point], **options).iloc[0, 1:].to_numpy()
+
+
+def distance(sequence, bath, point, pulses):
+    return distances(sequence, Experiment((bath,), pulses, "frobenius"), point)[0]
 
 
 def check(rows, bath, point, **options):

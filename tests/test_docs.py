@@ -13,7 +13,18 @@ from project import ENVIRONMENT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def follow(page, folder):
+def assert_shows(output, shown, tolerance):
+    output, shown = (" ".join(text.split()) for text in (output, shown))
+    if not (tolerance and shown):
+        assert shown in output
+        return
+    number = re.compile(r"\d+\.?\d*(?:e[-+]?\d+)?")
+    assert number.sub("0", output) == number.sub("0", shown)
+    found, expected = ([float(own) for own in number.findall(text)] for text in (output, shown))
+    assert found == pytest.approx(expected, rel=tolerance)
+
+
+def follow(page, folder, tolerance=0):
     """Save each block that follows "as `name`:", and run each console and Python block."""
     blocks = re.findall(
         r"(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL
@@ -29,7 +40,7 @@ def follow(page, folder):
                     command, shell=True, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
                 )
                 assert result.returncode == 0, result.stderr
-                assert " ".join(shown.split()) in " ".join(result.stdout.split())
+                assert_shows(result.stdout, shown, tolerance)
                 steps += 1
         elif kind == "pycon":
             example = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
@@ -40,11 +51,18 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["../README", "files", "pulses", "terms", "noise", "spectrum", "recommend", "python"]
+    "name", ["../README", "files", "pulses", "terms", "noise", "recommend", "python"]
 )
 def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert follow(ROOT / f"docs/{name}.md", tmp_path)
+
+
+def test_the_tutorial_on_measured_curves(tmp_path, monkeypatch):
+    """A fit's last digits differ between processors, and some numbers are shown with only one."""
+    monkeypatch.chdir(tmp_path)
+    assert follow(ROOT / "docs/spectrum.md", tmp_path, tolerance=0.15) == 4
+    assert qddlab.Sequence.load("best.csv").pulse_count >= 16
 
 
 def test_the_examples_of_other_packages(tmp_path):

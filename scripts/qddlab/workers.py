@@ -69,6 +69,7 @@ class Workers:
     """
 
     def __init__(self, count: int = 0) -> None:
+        self.count = count
         # A thread for each process, which hands it a call and waits for the answer.
         self._threads = ThreadPoolExecutor(count, initializer=_block_ctrl_c) if count else None
         self._idle: list[_Process] = []

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import qddlab
+from helpers import distance
 from qddlab import Noise, PulseModel, Spectrum
 from qddlab.advice.screening import rough_distance
-from qddlab.engine.curves import distance
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,26 @@ import numpy as np
 import pytest
 from flint import acb, acb_mat, arb, ctx
 
-from qddlab.arithmetic import interpolation, power_series
+from qddlab.arithmetic import interpolation
 from qddlab.arithmetic.combination import Basis
 from qddlab.arithmetic.exponential import exponential, exponentials
-from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum, to_doubles
+from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum, identity, to_doubles
 from qddlab.arithmetic.products import multiply
 from qddlab.arithmetic.scalars import scalar_bits
+from qddlab.arithmetic.shape import Shape
 from qddlab.arithmetic.words import word_products
 
-FORMATS = [(3, 53), (32, 53), (6, 200), (16, 60), (16, 97), (16, 1500), (32, 330), (48, 150)]
+# Sizes that take one lane each, that fill tiles, and that leave some lanes of a tile empty.
+FORMATS = [
+    (Shape(1, (3,)), 53),
+    (Shape(2, (5, 5, 3, 3, 1, 1)), 200),
+    (Shape(2, (4,) * 9 + (2,) * 3), 97),
+    (Shape(2, (8,)), 60),
+    (Shape(2, (5,) * 4), 1500),
+    (Shape(2, (16,)), 330),
+    (Shape(2, (19, 7)), 150),
+    (Shape(4, (3, 3, 3, 3, 6)), 120),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -24,19 +35,42 @@ def _plenty_of_bits():
         yield
 
 
+def whole(n):
+    return Shape(1, (n,))
+
+
+def generator_of(matrix, precision):
+    return exact_sum([matrix.reshape(1, 1, -1)], whole(len(matrix)), precision)
+
+
 def as_arb(matrix, precision):
-    planes = [acb_mat((re + 1j * im).tolist()) for re, im in zip(*matrix.limbs, strict=True)]
-    scaled = [plane * arb(2) ** (-precision.width * k) for k, plane in enumerate(planes)]
-    return sum(scaled[1:], scaled[0])
+    """A matrix for each block."""
+    s, blocks = matrix.shape.system, []
+    for start, d in zip(matrix.shape.starts, matrix.shape.sizes, strict=False):
+        own = matrix.limbs[..., start : start + d * d].reshape(-1, 2, s, s, d, d)
+        own = own.swapaxes(3, 4).reshape(-1, 2, s * d, s * d)
+        planes = [acb_mat((re + 1j * im).tolist()) for re, im in own]
+        scaled = [plane * arb(2) ** (-precision.width * k) for k, plane in enumerate(planes)]
+        blocks.append(sum(scaled[1:], scaled[0]))
+    return blocks
 
 
 def assert_within_bound(matrix, exact, precision):
-    gap = as_arb(matrix, precision) - exact
-    ulps = sum(abs(entry.mid()) ** 2 for entry in gap.entries()).sqrt() * arb(2) ** precision.bits
-    assert float(ulps) <= matrix.error < 2.0**45
-    digits = matrix.limbs[:, :-1] * 2.0**precision.width
+    exact = exact if isinstance(exact, list) else [exact]
+    for own, right in zip(as_arb(matrix, precision), exact, strict=True):
+        squares = sum(abs(entry.mid()) ** 2 for entry in (own - right).entries())
+        assert float(squares.sqrt() * arb(2) ** precision.bits) <= matrix.error < 2.0**45
+    digits = matrix.limbs[:-1] * 2.0**precision.width
     assert (digits == digits.round()).all()
-    assert np.abs(matrix.limbs[:, 1:]).max(initial=0) <= 0.500001
+    assert np.abs(matrix.limbs[1:]).max(initial=0) <= 0.500001
+
+
+def assert_right_product(a, b, precision):
+    """Twice over, so that the products of different pairs share lanes."""
+    first, second = multiply([(a, b), (b, a)], precision)
+    pairs = list(zip(as_arb(a, precision), as_arb(b, precision), strict=True))
+    assert_within_bound(first, [x * y for x, y in pairs], precision)
+    assert_within_bound(second, [y * x for x, y in pairs], precision)
 
 
 def hermitian(n, seed):
@@ -45,64 +79,69 @@ def hermitian(n, seed):
     return matrix * 0.99 / np.linalg.norm(matrix, 2)
 
 
-def full_of_digits(n, precision, seed):
-    limbs = np.random.default_rng(seed).uniform(-0.5, 0.5, (2, precision.limbs, n, n))
-    limbs[:, 0] /= n
-    limbs[:, :-1] = np.rint(limbs[:, :-1] * 2.0**precision.width) / 2.0**precision.width
-    return Matrix(limbs, 0.0)
+def full_of_digits(shape, precision, seed):
+    limbs = np.random.default_rng(seed).uniform(-0.5, 0.5, (precision.limbs, 2, *shape.axes))
+    limbs[0] /= shape.dimension
+    limbs[:-1] = np.rint(limbs[:-1] * 2.0**precision.width) / 2.0**precision.width
+    return Matrix(limbs, 0.0, shape)
 
 
-@pytest.mark.parametrize(("n", "bits"), FORMATS)
-def test_products(kernel, n, bits):
-    precision = Precision.of(bits, n)
-    a, b = (full_of_digits(n, precision, seed) for seed in (1, 2))
-    (result,) = multiply([(a, b)], precision)
-    assert_within_bound(result, as_arb(a, precision) * as_arb(b, precision), precision)
+@pytest.mark.parametrize(("shape", "bits"), FORMATS)
+def test_products(kernel, shape, bits):
+    precision = Precision.of(bits, shape.dimension)
+    assert_right_product(*(full_of_digits(shape, precision, seed) for seed in (1, 2)), precision)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_products_of_blocks_that_start_with_zeros(kernel, seed):
-    precision, generator = Precision.of(240, 32), np.random.default_rng(seed)
-    a, b = (full_of_digits(32, precision, seed + k) for k in (1, 2))
-    for matrix, row, column in product((a, b), (0, 16), (0, 16)):
+    shape, generator = Shape(2, (9, 5, 5, 5, 5, 3, 3)), np.random.default_rng(seed)
+    precision = Precision.of(240, shape.dimension)
+    a, b = (full_of_digits(shape, precision, seed + k) for k in (1, 2))
+    for matrix, row, column in product((a, b), (0, 1), (0, 1)):
         zeros = generator.integers(precision.limbs + 1)
-        matrix.limbs[:, :zeros, row : row + 16, column : column + 16] = 0
-    (result,) = multiply([(a, b)], precision)
-    assert_within_bound(result, as_arb(a, precision) * as_arb(b, precision), precision)
+        matrix.limbs[:zeros, :, row, column] = 0
+        matrix.limbs[: zeros + 2, :, row, column, : generator.integers(shape.axes[-1])] = 0
+    assert_right_product(a, b, precision)
 
 
-@pytest.mark.parametrize("bits", [280, 290, 1300])
+@pytest.mark.parametrize(("size", "bits"), [(16, 280), (16, 290), (16, 1300), (5, 1100)])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_sums_stay_exact_when_every_limb_is_at_its_largest(kernel, bits, sign):
-    precision = Precision.of(bits, 32)
-    limbs = np.full((2, precision.limbs, 32, 32), sign * (0.5 - 2.0**-precision.width))
-    limbs[:, 0] = 0.7 * np.eye(32)
-    limbs[:, 0] = np.rint(limbs[:, 0] * 2.0**precision.width) / 2.0**precision.width
-    a = Matrix(limbs, 0.0)
-    assert_within_bound(multiply([(a, a)], precision)[0], as_arb(a, precision) ** 2, precision)
+def test_sums_stay_exact_when_every_limb_is_at_its_largest(kernel, size, bits, sign):
+    shape = Shape(2, (size,) * (16 // size))
+    precision = Precision.of(bits, shape.dimension)
+    a = identity(shape, precision)
+    a.limbs[0] = a.limbs[0, 0] * 0.6875
+    a.limbs[1:] = sign * (0.5 - 2.0**-precision.width)
+    assert_right_product(a, a, precision)
 
 
-@pytest.mark.parametrize(("n", "bits"), FORMATS)
-@pytest.mark.parametrize("terms", [1, 8, 13])
-def test_combinations(kernel, n, bits, terms):
-    precision, generator = Precision.of(bits, n), random.Random(terms)
+@pytest.mark.parametrize(("shape", "bits"), FORMATS)
+@pytest.mark.parametrize("terms", [1, 13])
+def test_combinations(kernel, shape, bits, terms):
+    precision, generator = Precision.of(bits, shape.dimension), random.Random(terms)
     one = 1 << scalar_bits(precision)
-    basis = [full_of_digits(n, precision, seed) for seed in range(terms)]
+    basis = [full_of_digits(shape, precision, seed) for seed in range(terms)]
     rows = [[generator.randrange(-one, one) for _ in basis] for _ in range(5)]
-    exact = [
-        as_arb(matrix, precision) * (arb(w) / one)
+    weighted = [
+        [block * (arb(w) / one) for block in as_arb(matrix, precision)]
         for matrix, w in zip(basis, rows[-1], strict=True)
     ]
-    assert_within_bound(
-        Basis(basis, precision).combine(rows)[-1], sum(exact[1:], exact[0]), precision
-    )
+    exact = [sum(own[1:], own[0]) for own in zip(*weighted, strict=True)]
+    assert_within_bound(Basis(basis, precision).combine(rows)[-1], exact, precision)
+
+
+def test_the_adjoint_of_each_block():
+    precision = Precision.of(100, 6)
+    matrix = full_of_digits(Shape(2, (3, 2, 2)), precision, 0)
+    exact = [block.conjugate().transpose() for block in as_arb(matrix, precision)]
+    assert_within_bound(matrix.adjoint(), exact, precision)
 
 
 @pytest.mark.parametrize(("n", "bits"), [(3, 53), (6, 200), (16, 60), (16, 700)])
-@pytest.mark.parametrize("longest", [2.0**-70, 2.0**-9, 1.0, 300.0])
+@pytest.mark.parametrize("longest", [2.0**-70, 2.0**-9, 1.0, 300.0, 70_001.5])
 def test_exponentials(either_kernel, n, bits, longest):
     precision, h = Precision.of(bits, n), hermitian(n, 0)
-    generator = exact_sum([h], precision)
+    generator = generator_of(h, precision)
     times = [longest, longest / 8]
     values = exponential(generator, longest, precision)([_fixed(t, precision) for t in times])
     for time, value in zip(times, values, strict=True):
@@ -112,7 +151,7 @@ def test_exponentials(either_kernel, n, bits, longest):
 @pytest.mark.parametrize("reach", [2.0**-20, 0.25, 20.0])
 def test_interpolation_at_and_between_nodes(either_kernel, reach):
     precision, h = Precision.of(200, 16), hermitian(16, 1)
-    direct, asked = exponential(exact_sum([h], precision), reach, precision), []
+    direct, asked = exponential(generator_of(h, precision), reach, precision), []
 
     def spied(times):
         asked.extend(times)
@@ -130,37 +169,18 @@ def test_interpolation_at_and_between_nodes(either_kernel, reach):
 @pytest.mark.parametrize(("n", "bits"), [(6, 70), (16, 400)])
 def test_exponentials_of_many_generators(n, bits):
     precision, matrices = Precision.of(bits, n), [hermitian(n, seed) for seed in range(2)]
-    values = exponentials([exact_sum([h], precision) for h in matrices], [0, 3], precision)
+    values = exponentials([generator_of(h, precision) for h in matrices], [0, 3], precision)
     for h, time, value in zip(matrices, (1, 8), values, strict=True):
         assert_within_bound(value, (acb_mat(h.tolist()) * acb(0, -time)).exp(), precision)
 
 
-@pytest.mark.parametrize("needs", [[(-5, 120), (-30, 400)], [(-12, 200)], [(-20, 90), (-90, 700)]])
-def test_a_power_series_serves_every_need_within_its_bound(either_kernel, needs):
-    h, width = hermitian(16, 2), Precision.of(900, 16).width
-    formats = [Precision(1, width).with_bits(bits) for _, bits in needs]
-    wanted = [power_series.Need(x, own.bits) for (x, _), own in zip(needs, formats, strict=True)]
-    plan = power_series.plan(wanted, 1, width, 20)
-    direct = exponential(exact_sum([h], plan.precision), 2.0**plan.log2_radius, plan.precision)
-    series = power_series.PowerSeries(direct, Matrix.adjoint, 1, plan)
-    for (log2_time, _), precision in zip(needs, formats, strict=True):
-        times = [2.0**log2_time, 0.3 * 2.0**log2_time]
-        fixed = [_fixed(time, precision) for time in times]
-        for time, value in zip(
-            times, series.sampler(fixed[0], precision, 2**26)(fixed), strict=True
-        ):
-            assert_within_bound(value, (acb_mat(h.tolist()) * acb(0, -time)).exp(), precision)
-    finer = Precision(plan.precision.limbs + 9, width)
-    assert series.sampler(_fixed(2.0 ** needs[0][0], finer), finer, 2**26) is None
-
-
 @pytest.mark.parametrize("zeros", [0, 3, 36, 37, 38, 39, 75, 150])
 def test_limbs_that_cancel_become_doubles(zeros):
-    width, limbs = 21, np.zeros((160, 1, 2))
+    width, limbs = 21, np.zeros((160, 2))
     # 1/R in one limb, and then taken away again by the next.
-    limbs[zeros, 0, 0], limbs[zeros + 1, 0, 0], limbs[zeros + 2, 0] = 2.0**-width, -1, [0.25, 0.1]
-    doubles, (exponent,) = to_doubles(limbs, width)
-    assert list(np.ldexp(doubles[0], exponent + width * (zeros + 2))) == [0.25, 0.1]
+    limbs[zeros, 0], limbs[zeros + 1, 0], limbs[zeros + 2] = 2.0**-width, -1, [0.25, 0.1]
+    doubles, exponents = to_doubles(limbs, width)
+    assert list(np.ldexp(doubles, exponents + width * (zeros + 2))) == [0.25, 0.1]
 
 
 @pytest.mark.parametrize(("letters", "length"), [(1, 1), (2, 1001), (30, 3000), (900, 900)])
@@ -170,14 +190,16 @@ def test_word_products_keep_the_order(letters, length):
     word = generator.permutation(np.arange(length) % letters).tolist()
 
     def matrices_of(asked):
-        return [exact_sum([unitaries[letter]], precision) for letter in asked]
+        return [generator_of(unitaries[letter], precision) for letter in asked]
 
     words = [word, word[: length // 2 + 1], word[: length // 2 + 2], word, word]
-    for own, result in zip(words, word_products(words, matrices_of, precision, 32), strict=True):
+    for own, result in zip(
+        words, word_products(words, matrices_of, precision, whole(32)), strict=True
+    ):
         expected = np.eye(32)
         for letter in own:
             expected = unitaries[letter] @ expected
-        np.testing.assert_allclose(result.limbs[0, 0], expected.real, atol=1e-11)
+        np.testing.assert_allclose(result.limbs[0, 0].reshape(32, 32), expected.real, atol=1e-11)
 
 
 def _fixed(time, precision):

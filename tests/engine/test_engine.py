@@ -8,9 +8,9 @@ from flint import acb, arb, ctx
 
 import literal
 import qddlab
-from helpers import assert_digits, check, engine, rows_of, small_bath
+from helpers import assert_digits, check, distance, engine, rows_of, small_bath
 from qddlab import limits
-from qddlab.engine.curves import Request, distance, simulate
+from qddlab.engine.curves import Request, simulate
 from qddlab.engine.experiment import Experiment
 
 
@@ -111,13 +111,19 @@ def test_udd_follows_its_filter_function(order):
 
 
 def test_digits_do_not_depend_on_the_batch_or_the_kernel(monkeypatch):
-    experiment = Experiment(qddlab.Bath.random(3, qubits=3), qddlab.PulseModel(), "frobenius")
+    baths, ideal = (
+        tuple(qddlab.Bath.random(seed, qubits=3) for seed in range(5)),
+        qddlab.PulseModel(),
+    )
     requests = [Request(qddlab.qdd(4, n2), list(range(-9, 3)), -4) for n2 in range(1, 11)]
-    together = simulate(experiment, requests)
+    together = simulate(Experiment(baths, ideal, "frobenius"), requests)
     monkeypatch.setenv("QDDLAB_KERNEL", "blas")
-    for request, (curve, steps) in zip(requests, together, strict=True):
-        ((own_curve, own_steps),) = simulate(experiment, [request])
-        assert (curve == own_curve).all() and (steps == own_steps).all()
+    for place, (request, (curves, steps)) in enumerate(zip(requests, together, strict=True)):
+        row = place % len(baths)
+        ((own_curve, own_steps),) = simulate(
+            Experiment((baths[row],), ideal, "frobenius"), [request]
+        )
+        assert (curves[row] == own_curve).all() and (steps[row] == own_steps).all()
 
 
 def test_rows_follow_the_grid_as_given():

@@ -10,7 +10,8 @@ import numpy as np
 from qddlab import limits
 from qddlab.advice import screening
 from qddlab.advice.question import Question
-from qddlab.engine.curves import distance, one_thread
+from qddlab.engine.curves import distances, one_thread
+from qddlab.engine.experiment import batches
 from qddlab.models.pulse_model import PulseModel
 from qddlab.noise.bloch.recorded_histories import Recording
 from qddlab.noise.bloch.run import Run
@@ -56,7 +57,7 @@ def score_with(question: Question, sequence: Sequence, pulses: PulseModel) -> Sc
             columns |= {question.measure: value, question.error_column: error}
             columns["log10_T1_floor"] = log10_t1_floor(question.noise, question.storage_time)
         return Score(columns[question.measure], columns)
-    logs = np.array([_distance(question, sequence, pulses, i) for i in range(len(question.baths))])
+    logs = _distances(question, sequence, pulses, range(len(question.baths)))
     mean, least, greatest = _log10_mean(logs), float(logs.min()), float(logs.max())
     return Score(mean, {"log10_D": mean, "log10_D_min": least, "log10_D_max": greatest})
 
@@ -133,7 +134,7 @@ def _rough_on(question: Question, sequence: Sequence, pulses: PulseModel, index:
         phase = (bath.J + bath.beta + abs(own.detuning)) * question.storage_time
         if value > _DOUBLES_REACH * (1 + sequence.pulse_count + phase):
             return math.log10(value)
-    return _distance(question, sequence, pulses, index)
+    return float(_distances(question, sequence, pulses, range(index, index + 1))[0])
 
 
 def _log10_mean(logs: np.ndarray) -> float:
@@ -141,10 +142,14 @@ def _log10_mean(logs: np.ndarray) -> float:
     return top + math.log10(np.mean(10 ** (logs - top))) if top > -math.inf else top
 
 
-def _distance(question: Question, sequence: Sequence, pulses: PulseModel, index: int) -> float:
-    bath, tau = question.baths[index], question.storage_time / sequence.duration
-    own = replace(pulses, seed=pulses.seed + index)
-    return distance(sequence, bath, math.log10(bath.J * tau), own)
+def _distances(
+    question: Question, sequence: Sequence, pulses: PulseModel, indices: range
+) -> np.ndarray:
+    baths, seeds = [question.baths[k] for k in indices], [pulses.seed + k for k in indices]
+    logs, tau = np.empty(len(baths)), question.storage_time / sequence.duration
+    for places, experiment in batches(baths, pulses, "frobenius", seeds):
+        logs[places] = distances(sequence, experiment, math.log10(experiment.first.J * tau))
+    return logs
 
 
 @lru_cache(maxsize=2)

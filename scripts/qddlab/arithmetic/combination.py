@@ -20,9 +20,9 @@ class Basis:
             raise OverflowError(f"{len(matrices)} terms do not add exactly at {precision}")
         self._precision = precision
         self._errors = np.array([matrix.error for matrix in matrices])
-        n = matrices[0].dimension
-        self._rounding = (sum(matrix.limbs.shape[1] for matrix in matrices) + 8.0) ** 2 * n
-        kernel = kernels.vector_kernel(precision, n)
+        self._shape = shape = matrices[0].shape
+        self._rounding = (sum(len(m.limbs) for m in matrices) + 8.0) ** 2 * shape.dimension
+        kernel = kernels.library()
         self._sums = (
             kernels.VectorBasis(kernel, matrices, precision)
             if kernel
@@ -39,28 +39,29 @@ class Basis:
         tails = digits @ tail_weights(digits.shape[-1], self._precision.width).T
         digits, tails = (a.reshape(len(weights), len(self._errors), -1) for a in (digits, tails))
         errors = np.abs(tails[..., 0]) @ self._errors + self._rounding + neglected
-        return list(map(Matrix, self._sums.combine(digits, tails), errors.tolist()))
+        sums = zip(self._sums.combine(digits, tails), errors.tolist(), strict=True)
+        return [Matrix(limbs, error, self._shape) for limbs, error in sums]
 
 
 class _BlasBasis:
     """One row for each limb that exists, most significant first, so that a level reads a prefix."""
 
     def __init__(self, matrices: Sequence[Matrix], precision: Precision) -> None:
-        self._precision, self._dimension = precision, matrices[0].dimension
+        self._precision, self._shape = precision, matrices[0].shape
         count = precision.limbs
         rows = [
             (position, term)
             for position in range(count)
             for term, matrix in enumerate(matrices)
-            if count - position <= matrix.limbs.shape[1]
+            if count - position <= len(matrix.limbs)
         ]
         self._positions, self._terms = np.array(rows).T
-        stacked = np.stack([matrices[term].limbs[:, position - count] for position, term in rows])
+        stacked = np.stack([matrices[term].limbs[position - count] for position, term in rows])
         self._rows = stacked.reshape(len(rows), -1)
 
-    def combine(self, digits: Floats, tails: Floats) -> Floats:
-        count, width, n = self._precision.limbs, self._precision.width, self._dimension
-        limbs = np.empty((count + 1, len(digits), 2 * n * n))
+    def combine(self, digits: Floats, tails: Floats) -> list[Floats]:
+        count, width, size = self._precision.limbs, self._precision.width, self._rows.shape[1]
+        limbs = np.empty((count + 1, len(digits), size))
         limbs[0] = 0
         # As in a matrix product, level k belongs to limb k + 1, and the last sums over tails.
         for start in range(0, count, _LEVELS_PER_CALL):
@@ -73,7 +74,7 @@ class _BlasBasis:
             factors = digits[:, terms, offsets] * ((offsets >= 0) * 2.0**width)
             if stop == count:
                 factors[:, -1] = tails[:, terms, offsets[-1]]
-            out = limbs[start + 1 : stop + 1].reshape(-1, 2 * n * n)
+            out = limbs[start + 1 : stop + 1].reshape(-1, size)
             np.matmul(factors.swapaxes(0, 1).reshape(len(out), -1), self._rows[:end], out=out)
         carry(limbs[:count], width, inexact=limbs[count])
-        return limbs[:count].reshape(count, -1, 2, n, n).transpose(1, 2, 0, 3, 4)
+        return list(limbs[:count].swapaxes(0, 1).copy().reshape(-1, count, 2, *self._shape.axes))

@@ -3,22 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from qddlab.arithmetic.combination import Basis
 from qddlab.arithmetic.limbs import Matrix, Precision, identity
 from qddlab.arithmetic.products import multiply
-from qddlab.arithmetic.scalars import scalar_bits, to_float
+from qddlab.arithmetic.scalars import scalar_bits
 
 # A matrix function of time: fixed-point times in, one matrix for each out.
 Sampler = Callable[[Sequence[int]], list[Matrix]]
-
-
-def exponential(generator: Matrix, longest: float, precision: Precision) -> Sampler:
-    """The function t ↦ exp(−iGt) for 0 ≤ t ≤ `longest`."""
-    if precision.limbs == 1:
-        return _by_eigenvectors(generator, precision)
-    return _by_taylor_series(generator, min(longest * (1 + 1e-9), 1.0), precision)
+_DIGIT_BITS = 4
 
 
 def exponentials(
@@ -26,19 +18,19 @@ def exponentials(
 ) -> list[Matrix]:
     """exp(−iG 2^d) for many G, each with its own d, by scaling and squaring in step."""
     bits = scalar_bits(precision)
-    if precision.limbs == 1:
-        pairs = zip(generators, doublings, strict=True)
-        return [_by_eigenvectors(g, precision)([1 << bits + count])[0] for g, count in pairs]
     # Terms and squarings cost a product each, and this many halvings about balance them.
-    halvings, n = math.isqrt(precision.bits // 2), generators[0].dimension
+    halvings, shape = math.isqrt(precision.bits // 2), generators[0].shape
     weights = [1 << bits]
     while weights[-1] >> bits - precision.bits:
         weights.append(weights[-1] // len(weights) >> halvings)
-    powers = [[identity(n, precision)] * len(generators), [g.times_minus_i() for g in generators]]
+    powers = [
+        [identity(shape, precision)] * len(generators),
+        [g.times_minus_i() for g in generators],
+    ]
     while len(powers) < len(weights) - 1:
         powers.append(multiply(list(zip(powers[1], powers[-1], strict=True)), precision))
     series = [
-        Basis(own, precision).combine([weights[:-1]], neglected=2 * math.sqrt(n))[0]
+        Basis(own, precision).combine([weights[:-1]], neglected=2 * math.sqrt(shape.dimension))[0]
         for own in zip(*powers, strict=True)
     ]
     return _squared(series, [count + halvings for count in doublings], precision)
@@ -54,32 +46,16 @@ def _squared(matrices: list[Matrix], counts: list[int], precision: Precision) ->
     return matrices
 
 
-def _by_eigenvectors(generator: Matrix, precision: Precision) -> Sampler:
-    n, ulp = generator.dimension, 2.0**-precision.bits
-    matrix = generator.limbs[0, 0] + 1j * generator.limbs[1, 0]
-    values, vectors = np.linalg.eigh(matrix)
-    inverse = vectors.conj().T
-    # Residuals measure what LAPACK missed; the terms in n bound their own rounding.
-    drift = float(np.linalg.norm(matrix @ vectors - vectors * values) / ulp)
-    drift += generator.error + (n + 4) * math.sqrt(n) * float(np.linalg.norm(matrix))
-    offset = float(np.linalg.norm(inverse @ vectors - np.eye(n)) / ulp)
-    offset += precision.product_error(n)
+def exponential(generator: Matrix, longest: float, precision: Precision) -> Sampler:
+    """The function t ↦ exp(−iGt) for 0 ≤ t ≤ `longest`.
 
-    def sample(times: Sequence[int]) -> list[Matrix]:
-        floats = [to_float(time, scalar_bits(precision)) for time in times]
-        phases = np.exp(-1j * np.outer(floats, values))
-        stack = (vectors * phases[:, None, :]) @ inverse
-        planes = np.stack([stack.real, stack.imag], axis=1)[:, :, None]
-        return [Matrix(p, offset + drift * t) for p, t in zip(planes, floats, strict=True)]
-
-    return sample
-
-
-def _by_taylor_series(generator: Matrix, reach: float, precision: Precision) -> Sampler:
-    """A series good for t ≤ `reach`; longer times are halved until they fit, then squared."""
-    n, bits, width = generator.dimension, scalar_bits(precision), precision.width
+    It is one Taylor series, for t up to 1. A longer time takes a product for each digit of its
+    whole part.
+    """
+    reach = min(longest * (1 + 1e-9), 1.0)
+    n, bits, width = generator.shape.dimension, scalar_bits(precision), precision.width
     step = generator.times_minus_i()
-    powers = [identity(n, precision), step]
+    powers = [identity(generator.shape, precision), step]
     dropped = [0, 0]  # limbs that each power can do without, its weight being so small
     log2_weight = log2_reach = math.log2(max(reach, 2.0**-1000))
     while (log2_weight := log2_weight + log2_reach - math.log2(len(powers))) > -precision.bits:
@@ -97,9 +73,48 @@ def _by_taylor_series(generator: Matrix, reach: float, precision: Precision) -> 
             row.append(product >> shift if shift >= 0 else product << -shift)
         return row
 
+    def series(times: Sequence[int]) -> list[Matrix]:
+        return basis.combine([weights(time) for time in times], neglected=2 * math.sqrt(n))
+
+    known: dict[int, Matrix] = {}
+
+    def whole_times(wanted: set[int]) -> dict[int, Matrix]:
+        """Those of one digit are kept, and the others are products of them."""
+        splits = {time: _split(time) for time in wanted - known.keys()}
+        if splits.pop(1, None):
+            (known[1],) = series([1 << bits])
+        parts = whole_times({part for pair in splits.values() for part in pair}) if splits else {}
+        pairs = [(parts[high], parts[low]) for high, low in splits.values()]
+        found = dict(zip(splits, multiply(pairs, precision), strict=True))
+        known.update({time: own for time, own in found.items() if _is_one_digit(time)})
+        return known | found
+
     def sample(times: Sequence[int]) -> list[Matrix]:
-        halvings = [max(0, time.bit_length() - bits) for time in times]
-        rows = [weights(time >> count) for time, count in zip(times, halvings, strict=True)]
-        return _squared(basis.combine(rows, neglected=2 * math.sqrt(n)), halvings, precision)
+        values = series([time % (1 << bits) for time in times])
+        long = {place: time >> bits for place, time in enumerate(times) if time >> bits}
+        wholes = whole_times(set(long.values()))
+        pairs = [(wholes[time], values[place]) for place, time in long.items()]
+        for place, value in zip(long, multiply(pairs, precision), strict=True):
+            values[place] = value
+        return values
 
     return sample
+
+
+def _lowest_unit(time: int) -> int:
+    """The place value of its lowest digit that is not zero."""
+    return 1 << ((time & -time).bit_length() - 1) // _DIGIT_BITS * _DIGIT_BITS
+
+
+def _is_one_digit(time: int) -> bool:
+    return time < _lowest_unit(time) << _DIGIT_BITS
+
+
+def _split(time: int) -> tuple[int, int]:
+    """Two shorter times that add up to it: the lowest digit and the rest, or about two halves."""
+    unit = _lowest_unit(time)
+    if not _is_one_digit(time):
+        low = time % (unit << _DIGIT_BITS)
+    else:
+        low = time // 2 if time == unit else time // unit // 2 * unit
+    return time - low, low

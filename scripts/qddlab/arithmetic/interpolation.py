@@ -64,9 +64,9 @@ def interpolant(
     bits = scalar_bits(precision)
     nodes, barycentric = _nodes_and_weights(count, bits)
     values = function([node * reach >> (bits + 1) for node in nodes[1 : count + 1]])
-    n = values[0].dimension
-    basis = Basis([identity(n, precision), *values, *map(reflect, values)], precision)
-    remainder = 2.0 ** (_log2_remainder(phase, len(nodes), n) + precision.bits)
+    shape = values[0].shape
+    basis = Basis([identity(shape, precision), *values, *map(reflect, values)], precision)
+    remainder = 2.0 ** (_log2_remainder(phase, len(nodes), shape.dimension) + precision.bits)
 
     squares = [node * node >> bits for node in nodes[1 : count + 1]]
 

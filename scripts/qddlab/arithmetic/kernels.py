@@ -5,7 +5,6 @@ All give the same digits. The environment variable QDDLAB_KERNEL names the best 
 
 import ctypes
 import hashlib
-import math
 import os
 from collections.abc import Sequence
 from functools import cache
@@ -17,38 +16,35 @@ from qddlab.arithmetic.limbs import Floats, Matrix, Precision
 from qddlab.errors import InputError
 
 # From the slowest up: each kernel's bit in `instruction_sets` of vector.c.
-_NEEDS = {"blas": 0, "plain": 0, "avx2": 1, "avx512": 2, "ifma": 4}
-# The dimension must be a multiple of this.
-BLOCK = 16
+_NEEDS = {"blas": 0, "plain": 0, "avx2": 1, "avx512": 2}
+# Other values of QDDLAB_KERNEL that allow them all.
+_ANY = ("", "compiled", "ifma")
+# As in vector.c: the results that a combination forms at once, and the most numbers of each.
+_ROWS, _COLUMNS = 4, 48
+# And the room for one limb of a tile, or of a small block.
+_WORK_VECTORS = 75
 _CACHE_LINE = 8
 
 
 def available() -> list[str]:
     """The kernels that were built and that this processor can run, from the slowest up."""
-    return list(_usable("ifma"))
+    return list(_usable(""))
 
 
 def in_use() -> str:
     """The best kernel that is available and that QDDLAB_KERNEL allows."""
-    return list(_usable(os.environ.get("QDDLAB_KERNEL", "").lower() or "ifma"))[-1]
+    return list(_usable(os.environ.get("QDDLAB_KERNEL", "")))[-1]
 
 
-def library(name: str) -> ctypes.CDLL | None:
-    """The best build of `ifma.c` or of `vector.c` that may be used."""
-    return _best(name, os.environ.get("QDDLAB_KERNEL", ""))
+def library() -> ctypes.CDLL | None:
+    """The kernel `in_use`; None for BLAS."""
+    return next(reversed(_usable(os.environ.get("QDDLAB_KERNEL", "")).values()))
 
 
 @cache
-def _best(name: str, setting: str) -> ctypes.CDLL | None:
-    usable = _usable(setting.lower() or "ifma")
-    if name == "ifma":
-        return usable.get("ifma")
-    return next(own for kernel, own in reversed(usable.items()) if kernel != "ifma")
-
-
-def _usable(best: str) -> dict[str, ctypes.CDLL | None]:
-    names = list(_NEEDS)
-    if best not in (*names, "compiled"):
+def _usable(setting: str) -> dict[str, ctypes.CDLL | None]:
+    names, best = list(_NEEDS), setting.lower()
+    if best not in (*names, *_ANY):
         raise InputError(f"QDDLAB_KERNEL is {best!r}; unset it, or choose from {', '.join(names)}")
     plain = _load("plain")
     present = plain.instruction_sets() if plain else 0
@@ -59,7 +55,7 @@ def _usable(best: str) -> dict[str, ctypes.CDLL | None]:
 
 @cache
 def _load(kernel: str) -> ctypes.CDLL | None:
-    source = Path(__file__).with_name("ifma.c" if kernel == "ifma" else "vector.c")
+    source = Path(__file__).with_name("vector.c")
     # The name holds the source's digest, so that a stale build is never loaded.
     name = f"{kernel}-{hashlib.sha256(source.read_bytes()).hexdigest()[:12]}.so"
     try:
@@ -68,17 +64,19 @@ def _load(kernel: str) -> ctypes.CDLL | None:
         return None
 
 
-def vector_kernel(precision: Precision, dimension: int) -> ctypes.CDLL | None:
-    return library("vector") if precision.limbs > 1 and dimension % BLOCK == 0 else None
-
-
 def multiply(
     kernel: ctypes.CDLL, pairs: Sequence[tuple[Matrix, Matrix]], precision: Precision
-) -> Floats:
-    n, limbs = pairs[0][0].dimension, precision.limbs
-    arrays = operands(pairs, limbs)
-    out, work = aligned(len(pairs), 2, limbs, n, n), aligned(limbs * n * (n + 6 * BLOCK))
-    call(kernel.multiply, limbs, precision.width, n, len(pairs), arrays, out, work)
+) -> list[Floats]:
+    shape, limbs, lanes = pairs[0][0].shape, precision.limbs, kernel.lane_count()
+    arrays = [np.ascontiguousarray(matrix.limbs) for pair in pairs for matrix in pair]
+    if (found := {array.shape for array in arrays}) != {(limbs, 2, *shape.axes)}:
+        raise ValueError(f"operands of shapes {found} are in different formats")
+    strips = shape.system * -(-max(shape.sizes) // lanes)
+    out = [np.empty_like(arrays[0]) for _ in pairs]
+    work = _aligned((strips + 1) ** 2 * limbs * _WORK_VECTORS * lanes)
+    runs = np.array([(size, own.start, own.stop) for size, _, own in shape.runs], np.int64)
+    blocks = shape.system, len(runs), runs
+    _call(kernel.multiply, limbs, precision.width, *blocks, len(pairs), arrays, out, work)
     return out
 
 
@@ -88,32 +86,24 @@ class VectorBasis:
     def __init__(
         self, kernel: ctypes.CDLL, matrices: Sequence[Matrix], precision: Precision
     ) -> None:
-        self._kernel, self._precision, self._n = kernel, precision, matrices[0].dimension
+        self._kernel, self._precision, self._shape = kernel, precision, matrices[0].shape
         self._arrays = [np.ascontiguousarray(matrix.limbs) for matrix in matrices]
-        self._counts = np.array([array.shape[1] for array in self._arrays], np.int64)
+        self._counts = np.array(list(map(len, self._arrays)), np.int64)
 
-    def combine(self, digits: Floats, tails: Floats) -> Floats:
+    def combine(self, digits: Floats, tails: Floats) -> list[Floats]:
         """The weights have the shape (rows, terms, digits)."""
-        (rows, terms, _), limbs, n = digits.shape, self._precision.limbs, self._n
-        group = self._kernel.tile_rows()
-        padded = np.zeros((2, -(-rows // group) * group, terms, limbs))
+        (rows, terms, _), limbs = digits.shape, self._precision.limbs
+        padded = np.zeros((2, -(-rows // _ROWS) * _ROWS, terms, limbs))
         padded[0, :rows], padded[1, :rows] = digits[..., :limbs], tails[..., :limbs]
-        weights = padded.reshape(2, -1, group, terms * limbs).swapaxes(2, 3).copy()
-        out, work = aligned(rows, 2, limbs, n, n), aligned(int(self._counts.sum()) * BLOCK)
-        sizes = limbs, self._precision.width, n * n, terms, rows
-        call(self._kernel.combine, *sizes, self._arrays, self._counts, *weights, out, work)
+        weights = padded.reshape(2, -1, _ROWS, terms * limbs).swapaxes(2, 3).copy()
+        out = [np.empty((limbs, 2, *self._shape.axes)) for _ in range(rows)]
+        work = _aligned(int(self._counts.sum()) * _COLUMNS)
+        sizes = limbs, self._precision.width, 2 * self._shape.numbers, terms, rows
+        _call(self._kernel.combine, *sizes, self._arrays, self._counts, *weights, out, work)
         return out
 
 
-def operands(pairs: Sequence[tuple[Matrix, Matrix]], limbs: int) -> list[Floats]:
-    arrays = [np.ascontiguousarray(matrix.limbs) for pair in pairs for matrix in pair]
-    n = pairs[0][0].dimension
-    if (shapes := {array.shape for array in arrays}) != {(2, limbs, n, n)}:
-        raise ValueError(f"operands of shapes {shapes} are in different formats")
-    return arrays
-
-
-def call(function: "ctypes._NamedFuncPointer", *arguments: object) -> None:
+def _call(function: "ctypes._NamedFuncPointer", *arguments: object) -> None:
     """Integers go as 64 bits, an array as its address, and a list of arrays as one of addresses."""
     function(*map(_for_c, arguments))
 
@@ -133,9 +123,7 @@ def _address(array: np.ndarray) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
 
 
-def aligned(*shape: int) -> Floats:
+def _aligned(count: int) -> Floats:
     """An empty array that starts on a cache line."""
-    count = math.prod(shape)
     room = np.empty(count + _CACHE_LINE)
-    start = -_address(room) // 8 % _CACHE_LINE
-    return room[start : start + count].reshape(shape)
+    return room[-_address(room) // 8 % _CACHE_LINE :]

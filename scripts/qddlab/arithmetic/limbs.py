@@ -1,4 +1,4 @@
-"""Complex matrices in multi-precision fixed point, in a form that BLAS multiplies exactly.
+"""Stacks of complex matrices in multi-precision fixed point, which BLAS multiplies exactly.
 
 With R = 2**width, a real number is  f[0] + f[1]/R + ... + f[m]/R**m.  Every limb f[k] is a double.
 All but the last are multiples of 1/R, and all but the first lie within ±1/2. The last, the tail,
@@ -8,7 +8,7 @@ The invariant: a product of two limbs is a multiple of 1/R**2 of size at most 1,
 picks the width so that a sum of as many such products as any routine here forms stays below
 2**53 / R**2. So every such sum is exact, in whatever order BLAS adds. Only the tails round.
 
-Each matrix carries a bound on the Frobenius norm of its error. The bounds assume operands of
+Each stack carries a bound on the Frobenius norm of any block's error. The bounds assume operands of
 spectral norm at most 1, as unitary matrices have.
 """
 
@@ -19,6 +19,8 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+from qddlab.arithmetic.shape import Shape
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -65,8 +67,6 @@ class Precision:
 
     def product_error(self, dimension: int) -> float:
         """Bound, in ulps, on the rounding of one matrix product."""
-        if self.limbs == 1:
-            return 4.0 * dimension * (dimension + 4)
         # An entry's tail is a floating sum of this many terms, each of size at most 1.
         terms = dimension * (self.limbs + 1)
         return 2.0 * terms**2 * dimension
@@ -74,54 +74,31 @@ class Precision:
 
 @dataclass(frozen=True, slots=True)
 class Matrix:
-    """`limbs` has shape (2, limbs, n, n), real part first; `error` is in ulps."""
+    """`limbs` has the axes (limb, real or imaginary, *shape.axes); `error` is in ulps."""
 
     limbs: Floats
     error: float
-
-    @property
-    def dimension(self) -> int:
-        return self.limbs.shape[-1]
+    shape: Shape
 
     def adjoint(self) -> "Matrix":
-        limbs = self.limbs.swapaxes(-1, -2).copy()
-        limbs[1] *= -1
-        return Matrix(limbs, self.error)
+        limbs = self.limbs.swapaxes(2, 3).take(self.shape.transposition, axis=-1)
+        limbs[:, 1] *= -1
+        return Matrix(limbs, self.error, self.shape)
 
     def times_minus_i(self) -> "Matrix":
-        return Matrix(np.stack([self.limbs[1], -self.limbs[0]]), self.error)
-
-    def without_leading(self, count: int) -> "Matrix":
-        """The matrix times R**count. Its first `count` limbs must be zero."""
-        if self.limbs[:, :count].any():
-            raise OverflowError("the matrix is larger than its bound")
-        return Matrix(self.limbs[:, count:].copy(), self.error)
-
-    def in_format(self, precision: Precision) -> "Matrix":
-        """The same matrix with more limbs or fewer, of the same width."""
-        count, radix = self.limbs.shape[1], 2.0**precision.width
-        if precision.limbs <= count:
-            return self.truncated(precision)
-        limbs = np.zeros((2, precision.limbs, *self.limbs.shape[2:]))
-        limbs[:, :count] = self.limbs
-        # The old tail is spelt out as further limbs.
-        for k in range(count - 1, precision.limbs - 1):
-            scaled = limbs[:, k] * radix
-            digits = np.rint(scaled)
-            limbs[:, k], limbs[:, k + 1] = digits / radix, scaled - digits
-        return Matrix(limbs, math.ldexp(self.error, precision.width * (precision.limbs - count)))
+        limbs = np.stack([self.limbs[:, 1], -self.limbs[:, 0]], axis=1)
+        return Matrix(limbs, self.error, self.shape)
 
     def truncated(self, precision: Precision) -> "Matrix":
         """The same matrix in a format of the same width and no more limbs."""
-        count, kept = self.limbs.shape[1], precision.limbs
+        count, kept = len(self.limbs), precision.limbs
         if count == kept:
             return self
-        limbs = self.limbs[:, :kept].copy()
-        rest = self.limbs[:, kept - 1 :].reshape(2, count - kept + 1, -1)
-        tail = tail_weights(count - kept + 1, precision.width)[0] @ rest
-        limbs[:, -1] = tail.reshape(limbs[:, -1].shape)
+        limbs, rest = self.limbs[:kept].copy(), self.limbs[kept - 1 : kept + TAIL_DIGITS]
+        weights = tail_weights(len(rest), precision.width)[0]
+        np.matmul(weights, rest.reshape(len(rest), -1), out=limbs[-1].reshape(-1))
         error = math.ldexp(self.error, -precision.width * (count - kept))
-        return Matrix(limbs, error + 2 * TAIL_DIGITS * self.dimension)
+        return Matrix(limbs, error + 2 * TAIL_DIGITS * self.shape.dimension, self.shape)
 
 
 @cache
@@ -152,14 +129,14 @@ def carry(limbs: Floats, width: int, inexact: Floats | None = None) -> None:
         rows[0] += inexact
 
 
-def identity(dimension: int, precision: Precision) -> Matrix:
-    limbs = np.zeros((2, precision.limbs, dimension, dimension))
-    np.fill_diagonal(limbs[0, 0], 1)
-    return Matrix(limbs, 0.0)
+def identity(shape: Shape, precision: Precision) -> Matrix:
+    limbs = np.zeros((precision.limbs, 2, *shape.axes))
+    limbs[0, 0] = shape.on_system(np.eye(shape.system))
+    return Matrix(limbs, 0.0, shape)
 
 
-def exact_sum(terms: Sequence[Complexes], precision: Precision) -> Matrix:
-    """The sum of matrices of doubles, with no rounding above the tail."""
+def exact_sum(terms: Sequence[Complexes], shape: Shape, precision: Precision) -> Matrix:
+    """The sum of arrays of doubles with the shape's axes, with no rounding above the tail."""
     radix, stack = 2.0**precision.width, np.asarray(terms)
     rest = np.stack([stack.real, stack.imag], axis=1)
     limbs, used = np.zeros((precision.limbs, *rest.shape[1:])), 0
@@ -171,30 +148,25 @@ def exact_sum(terms: Sequence[Complexes], precision: Precision) -> Matrix:
         used += 1
     limbs[used] = rest.sum(axis=0)
     carry(limbs[: used + 1], precision.width)
-    dimension = limbs.shape[-1]
-    # Plain doubles round in proportion to the entries, whose Frobenius norm is at most √n.
-    size = math.sqrt(dimension) if precision.limbs == 1 else dimension
-    return Matrix(np.ascontiguousarray(limbs.swapaxes(0, 1)), (len(terms) - 1) * len(terms) * size)
+    return Matrix(limbs, (len(terms) - 1) * len(terms) * shape.dimension, shape)
 
 
-def to_doubles(limbs: Floats, width: int) -> tuple[Floats, NDArray[np.int64]]:
-    """Limbs of the shape (limbs, batch, entries), carried or not, as `doubles * 2**exponents`.
+def to_doubles(limbs: Floats, width: int) -> tuple[Floats, np.ndarray]:
+    """Numbers whose first axis counts limbs, carried or not, as `mantissas * 2**exponents`.
 
-    Summed from the first limb on, an entry is exact for as long as it can still cancel. Each
-    member of the batch gets its own exponent, so that none underflows.
+    Summed from the first limb on, a number is exact for as long as it can still cancel.
     """
-    total, exponents = limbs[0].copy(), np.zeros(limbs.shape[1], np.int64)
     per_round = _ROUND_BITS // width
-    for start in range(1, len(limbs), per_round):
-        if start > 1:
-            # Members that can still change are scaled up. The others have all their digits.
-            is_tiny = np.abs(total).max(axis=1) < 2.0 ** (2 * MANTISSA_BITS - width * per_round)
-            is_tiny &= exponents == -width * (start - 1 - per_round)
+    total, exponents = limbs[0].copy(), np.zeros(limbs.shape[1:], np.int32)
+    for k, limb in enumerate(limbs[1:], start=1):
+        if k % per_round == 0:
+            # Numbers that can still change are scaled up. The others have all their digits.
+            is_tiny = np.abs(total) < 2.0 ** (2 * MANTISSA_BITS - width * per_round)
+            is_tiny &= exponents == -width * (k - per_round)
             total[is_tiny] *= 2.0 ** (width * per_round)
             exponents[is_tiny] -= width * per_round
-        own = limbs[start : start + per_round]
-        scales = np.ldexp(1.0, -width * np.arange(start, start + len(own))[:, None] - exponents)
-        for limb in own * scales[..., None]:
-            total += limb
-    _, leading = np.frexp(np.abs(total).max(axis=1))
-    return np.ldexp(total, -leading[:, None]), exponents + leading
+        total += (
+            limb * 2.0 ** (-width * k) if k < per_round else np.ldexp(limb, -width * k - exponents)
+        )
+    mantissas, leading = np.frexp(total)
+    return mantissas, exponents + leading

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
+from qddlab.arithmetic.shape import Shape
 
 Letter = TypeVar("Letter", bound=Hashable)
 
@@ -17,7 +18,7 @@ def word_products(
     words: Sequence[Sequence[Letter]],
     matrices_of: Callable[[list[Letter]], list[Matrix]],
     precision: Precision,
-    dimension: int,
+    shape: Shape,
 ) -> Iterator[Matrix]:
     """The product of each word, its first letter acting first (standing rightmost).
 
@@ -25,7 +26,7 @@ def word_products(
     """
     shared = [0] + [len(a) if b[: len(a)] == a else 0 for a, b in pairwise(words)]
     rests = [word[count:] for word, count in zip(words, shared, strict=True)]
-    products = _products([rest for rest in rests if rest], matrices_of, precision, dimension)
+    products = _products([rest for rest in rests if rest], matrices_of, precision, shape)
     for rest, count in zip(rests, shared, strict=True):
         if not count:
             last = next(products)
@@ -38,9 +39,9 @@ def _products(
     words: Sequence[Sequence[Letter]],
     matrices_of: Callable[[list[Letter]], list[Matrix]],
     precision: Precision,
-    dimension: int,
+    shape: Shape,
 ) -> Iterator[Matrix]:
-    room = max(_FEWEST_LETTERS, _WORKING_BYTES // (16 * precision.limbs * dimension**2))
+    room = max(_FEWEST_LETTERS, _WORKING_BYTES // (16 * precision.limbs * shape.numbers))
     for batch, letters in _batches(words, room):
         if len(letters) <= room:
             number = {letter: index for index, letter in enumerate(letters)}
@@ -49,7 +50,7 @@ def _products(
         else:
             (word,) = batch
             halves = [word[: len(word) // 2], word[len(word) // 2 :]]
-            early, late = _products(halves, matrices_of, precision, dimension)
+            early, late = _products(halves, matrices_of, precision, shape)
             yield from multiply([(late, early)], precision)
 
 

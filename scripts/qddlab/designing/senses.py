@@ -14,7 +14,8 @@ from itertools import product
 import numpy as np
 
 from qddlab.arithmetic.limbs import Floats
-from qddlab.engine.curves import distance
+from qddlab.engine.curves import distances
+from qddlab.engine.experiment import Experiment
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
 from qddlab.primitives import spinors
@@ -52,8 +53,8 @@ def search(inner_order: int, outer_order: int, seed: int = 0) -> str:
 
 def _worst_mean_distance(sequence: Sequence, baths: list[Bath]) -> float:
     models = [PulseModel(flip_error=sign * _FLIP_ERROR) for sign in (1, -1)]
-    point = math.log10(_J_TAU)
-    return max(sum(10 ** distance(sequence, bath, point, own) for bath in baths) for own in models)
+    experiments = [Experiment(tuple(baths), own, "frobenius") for own in models]
+    return max((10 ** distances(sequence, own, math.log10(_J_TAU))).sum() for own in experiments)
 
 
 def _descend(model: "_Fields", senses: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -2,63 +2,54 @@
 
 1. guess the bits from the points before (`Curve.first_guess`);
 2. measure, which gives each value with a bound on its error;
-3. set aside the errors that are exactly zero (`_zero_columns`);
+3. set aside the errors that are exactly zero (`_zeros`);
 4. if the bounds do not settle the digits, ask for more bits and repeat (`_bits_for_retry`).
 
-Results are rounded to `DECIMALS` places. Beyond plain doubles a result stands only once its bound
-shows that the rounding is right, so it cannot depend on which points were computed together.
+A result stands only once its bound shows that its rounding to `DECIMALS` places is right. So it
+cannot depend on which points, sequences or baths were computed together.
 """
 
 import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
 from qddlab import limits
-from qddlab.arithmetic.limbs import MANTISSA_BITS, Floats, Precision
-from qddlab.arithmetic.power_series import PowerSeries
+from qddlab.arithmetic.limbs import Floats
 from qddlab.engine import vanishing
 from qddlab.engine.experiment import Experiment, Target
-from qddlab.engine.ideal_pulses import Outlook
 from qddlab.engine.measures import Measures
-from qddlab.sequences.sequence import Sequence
 
 DECIMALS = 9
 _BITS_PER_DECADE = math.log2(10)
 
-# The bound in log10 within which plain doubles stand; and the same where ‖H‖T passes _LONG_RUN.
-_DOUBLES_TOLERANCE, _LONG_RUN_TOLERANCE, _LONG_RUN = 5e-9, 5e-7, 1e5
-# Doubles are worth a try while every error is expected above this, in log10.
-_DOUBLES_REACH = -3
-# The relative bound to aim for: small enough that a value is seldom too near a rounding boundary.
-_AIM = 4e-11
-# At this relative bound the last step, in doubles, no longer sees the difference.
-_EXHAUSTED = 1e-21
+# The bounds to aim for leave this chance that some value is too near a rounding boundary.
+_RETRY_CHANCE = 0.03
+# At this relative bound, in log10, the last step in doubles no longer sees the difference.
+_EXHAUSTED = -18.0
 # What taking a norm and its logarithm in doubles adds to the bound, in log10.
 _EVALUATION_ERROR = 1e-13
+# At the precision limit, a value is given up if its relative bound is above this, in log10.
+_LOST = -8.3
 
-# Limbs have a looser bound than plain doubles, and it loosens further with each limb.
-_EXTRA_BITS_AFTER_DOUBLES, _EXTRA_BITS_AFTER_LIMBS = 9, 1.5
-# A retry aims this far past what the last bound asks for.
-_RETRY_MARGIN_BITS = 2
+# Before any point, errors are taken to be this small, in log10, and a product to cost these bits.
+_FIRST_SIZE, _FIRST_LOST_BITS = 0.0, 16
+# A bound loosens with each further limb, and a retry aims past what the last bound asks for.
+_MARGIN_BITS = 2
 # An error lost in its bound gives no hint of its size: double the useful bits, by this at least.
 _LEAST_BLIND_STEP_BITS = 80
 # A slope that has been growing is expected to grow this many times as much again, up to a limit.
 _CAUTION, _MOST_SLOPE_GROWTH = 2, 16
 # The first inner block is the shortest, so its errors need more bits than the whole sequence's.
 _PREFIX_BITS_FACTOR = 1.15
-# A slope has settled once it grows by less than this a decade. A forecast then adds these bits
-# for each decade, and looks at no more than about this many points.
-_SETTLED_GROWTH, _FORECAST_MARGIN_BITS, _FORECAST_POINTS = 1.5, 1.0, 16
 
 
 @dataclass(eq=False)
 class Curve:
-    """The errors of one target along its grid, as far as they are known."""
+    """The errors of one target along its grid, on all the baths, as far as they are known."""
 
     target: Target
     grid: list[float]
@@ -66,49 +57,35 @@ class Curve:
     guide: "Curve | None" = None
     #: Whether to settle D alone, and leave the other columns uncertain.
     only_distance: bool = False
-    #: log10 of each E_μ and of D, by log10 Jτ, largest τ first.
+    #: Tables like `Measures.values`, by log10 Jτ, largest τ first.
     results: dict[float, Floats] = field(default_factory=dict)
-    #: For the columns whose case is known: does the error vanish at every τ?
-    vanishes: dict[int, bool] = field(default_factory=dict)
-    #: How many bits rounding has cost, as last seen.
+    #: For each of those, the least value of each column that is settled; else infinite.
+    least: dict[float, list[float]] = field(default_factory=dict)
+    #: Which errors are known to vanish at every τ, and which not to.
+    vanishes: np.ndarray = field(default_factory=lambda: np.array(False))
+    shows: np.ndarray = field(default_factory=lambda: np.array(False))
+    #: How many bits lay between the format's last and the errors' bounds, as last seen.
     lost_bits: float = 0.0
-    #: The bits with which the present point was begun.
-    latest_guess: float = MANTISSA_BITS
 
-    def first_guess(self, point: float, caution: float = _CAUTION) -> float:
+    def first_guess(self, point: float) -> float:
         """Bits for `point`. Too few cost far more than too many."""
         if self.guide and not self.results:
-            bits = self.guide.latest_guess
-            return bits * _PREFIX_BITS_FACTOR if bits > MANTISSA_BITS else bits
-        smallest = 0.0
-        for x, y, slope, growth in self._trends(point):
-            slope += min(caution * max(0, growth), _MOST_SLOPE_GROWTH)
-            smallest = min(smallest, y - slope * (x - point))
-        if smallest > _DOUBLES_REACH:
-            return MANTISSA_BITS
-        needed = -smallest * _BITS_PER_DECADE - math.log2(_AIM) + self.lost_bits
-        return max(MANTISSA_BITS + 1, needed)
-
-    def has_settled(self, point: float) -> bool:
-        """Whether its errors fall, with slopes that will hardly grow any further."""
-        xs = list(islice(reversed(self.results), 2))
-        most = _SETTLED_GROWTH * (xs[1] - xs[0]) if len(xs) == 2 else -math.inf
-        return len(xs) == 2 and all(
-            slope > 0.5 and growth < most for *_, slope, growth in self._trends(point)
-        )
-
-    def _trends(self, point: float) -> list[tuple[float, float, float, float]]:
-        """For each error above `point`: its last log10 Jτ and value, its slope and its growth."""
-        xs = list(islice((x for x in reversed(self.results) if x > point), 3))
-        trends = []
-        for ys in zip(*(self.results[x].tolist() for x in xs), strict=True):
+            return self.guide.first_guess(point) * _PREFIX_BITS_FACTOR
+        sequence, smallest = self.target.sequence, _FIRST_SIZE
+        xs = list(islice((x for x in reversed(self.least) if x > point), 3))
+        for ys in zip(*(self.least[x] for x in xs), strict=True):
             if math.isfinite(sum(ys)):
                 slopes = [
                     max(0, (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])) for i in range(len(xs) - 1)
                 ]
                 slope, earlier, *_ = *slopes, 0, 0
-                trends.append((xs[0], ys[0], slope, slope - earlier))
-        return trends
+                slope += min(_CAUTION * max(0, slope - earlier), _MOST_SLOPE_GROWTH)
+                smallest = min(smallest, ys[0] - slope * (xs[0] - point))
+        # Each interval costs a product, and each radian of a long one as much in squarings.
+        products = sequence.interval_count + sequence.duration * 10**point
+        lost_bits = self.lost_bits or _FIRST_LOST_BITS + math.log2(products)
+        aim = math.log10(_RETRY_CHANCE / self.vanishes.size) - DECIMALS
+        return -(smallest + aim) * _BITS_PER_DECADE + lost_bits + _MARGIN_BITS
 
 
 def solve(
@@ -116,124 +93,74 @@ def solve(
 ) -> None:
     """Fill in every curve. `progress` is called after each τ."""
     grids = [set(curve.grid) for curve in curves]
-    points = sorted(set().union(*grids), reverse=True)
-    series: dict[Sequence, PowerSeries] = {}
-    for place, point in enumerate(points):
-        due = [curve for curve, grid in zip(curves, grids, strict=True) if point in grid]
-        forecast = cache(partial(_forecast, due, point, points[place + 1 :]))
-        _solve_point(experiment, due, point, Outlook(forecast, series))
+    for point in sorted(set().union(*grids), reverse=True):
+        _solve_point(
+            experiment, [c for c, grid in zip(curves, grids, strict=True) if point in grid], point
+        )
         if progress:
             progress()
 
 
-def _forecast(curves: list[Curve], point: float, later: list[float]) -> list[tuple[float, float]]:
-    """For some of the later points, log2 of τ over the present one, and the bits to expect.
-
-    It is empty while any slope is still changing, since a wrong forecast wastes work.
-    """
-    going_on = [curve for curve in curves if later and min(curve.grid) < point]
-    if not going_on or not all(curve.has_settled(point) for curve in going_on):
-        return []
-    now, last = (max(curve.first_guess(x, 0) for curve in going_on) for x in (point, later[-1]))
-    per_decade = (last - now) / (point - later[-1]) + _FORECAST_MARGIN_BITS
-    bits = [
-        (x - point, now + per_decade * (point - x))
-        for x in later[::-1][:: 1 + len(later) // _FORECAST_POINTS]
-    ]
-    return [(x * _BITS_PER_DECADE, min(own, limits.PRECISION_BITS)) for x, own in reversed(bits)]
-
-
-def _solve_point(
-    experiment: Experiment, curves: list[Curve], point: float, outlook: Outlook
-) -> None:
-    pending: dict[Curve, float] = {}
+def _solve_point(experiment: Experiment, curves: list[Curve], point: float) -> None:
     for curve in curves:
         # A clock makes every τ a different sequence.
         if not curve.results or experiment.pulses.clock:
-            curve.vanishes = dict.fromkeys(vanishing.by_symmetry(experiment, curve.target), True)
-        if curve.guide and not curve.results and curve.guide not in pending:
-            curve.guide.latest_guess = curve.guide.first_guess(point)
-        pending[curve] = curve.latest_guess = curve.first_guess(point)
+            curve.vanishes = vanishing.by_symmetry(experiment, curve.target)
+            curve.shows = np.zeros_like(curve.vanishes)
+    pending = {curve: curve.first_guess(point) for curve in curves}
     while pending:
-        # Doubles go first: those that fail join the rest, and share its work.
-        batch = [curve for curve, bits in pending.items() if bits <= MANTISSA_BITS] or list(pending)
-        requests = [(curve.target, min(pending[curve], limits.PRECISION_BITS)) for curve in batch]
-        for curve, measured in zip(
-            batch, experiment.measure(requests, point, outlook=outlook), strict=True
-        ):
-            if (bits := _settle(experiment, curve, point, *measured)) is None:
-                del pending[curve]
-            else:
-                pending[curve] = bits
+        requests = [(c.target, min(bits, limits.PRECISION_BITS)) for c, bits in pending.items()]
+        measured = zip(pending, experiment.measure(requests, point), strict=True)
+        retries = {curve: _settle(experiment, curve, point, own) for curve, own in measured}
+        pending = {curve: bits for curve, bits in retries.items() if bits}
 
 
-def _settle(
-    experiment: Experiment, curve: Curve, point: float, measures: Measures, precision: Precision
-) -> float | None:
+def _settle(experiment: Experiment, curve: Curve, point: float, measures: Measures) -> float | None:
     """Store the result if it holds; otherwise return the bits to try next."""
-    extra = _EXTRA_BITS_AFTER_DOUBLES if precision.limbs == 1 else _EXTRA_BITS_AFTER_LIMBS
-    curve.lost_bits = precision.bits - measures.useful_bits + extra
-    count = len(measures.values)
-    columns = {count - 1} if curve.only_distance else set(range(count))
-    zero = _zero_columns(experiment, curve, point, measures, columns)
-    tolerance = _doubles_tolerance(experiment, curve.target, point)
+    curve.lost_bits = measures.bits + float(measures.bounds.max()) * _BITS_PER_DECADE
+    wanted = np.ones(experiment.table_shape, bool)
+    wanted[:, :-1] = not curve.only_distance
+    drowned = measures.drowned() & wanted
+    zero = _zeros(experiment, curve, point, drowned, wanted)
+    wanted &= ~zero
 
-    if precision.bits >= limits.PRECISION_BITS:
-        zero |= _given_up(curve, point, measures, columns - zero)
-    elif bits := _bits_for_retry(measures, columns - zero, precision, tolerance):
+    if measures.bits >= limits.PRECISION_BITS:
+        zero |= _given_up(curve, point, measures, wanted)
+    elif (drowned & wanted).any():
+        return measures.bits + max(measures.useful_bits, _LEAST_BLIND_STEP_BITS)
+    elif bits := _bits_for_retry(measures, wanted):
         return bits
-    curve.results[point] = np.round(measures.values, DECIMALS) + 0.0
-    if zero:
-        curve.results[point][list(zero)] = -np.inf
+    curve.results[point] = np.where(zero, -np.inf, measures.values.round(DECIMALS) + 0.0)
+    curve.least[point] = measures.values.min(axis=0, where=wanted, initial=np.inf).tolist()
     return None
 
 
-def _zero_columns(
-    experiment: Experiment, curve: Curve, point: float, measures: Measures, columns: set[int]
-) -> set[int]:
+def _zeros(
+    experiment: Experiment, curve: Curve, point: float, drowned: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
     """Those of the errors lost in their bound that vanish at every τ."""
-    drowned = measures.drowned() & columns
-    curve.vanishes.update(dict.fromkeys(columns - drowned, False))
-    if unknown := drowned - curve.vanishes.keys():
+    curve.shows |= wanted & ~drowned
+    if (unknown := drowned & ~(curve.shows | curve.vanishes)).any():
         silent = vanishing.by_probing(experiment, curve.target, point, unknown)
-        curve.vanishes.update({column: column in silent for column in unknown})
-    return {column for column in drowned if curve.vanishes[column]}
+        curve.vanishes |= silent
+        curve.shows |= unknown & ~silent
+    return drowned & curve.vanishes & ~curve.shows
 
 
-def _doubles_tolerance(experiment: Experiment, target: Target, point: float) -> float:
-    bath = experiment.bath
-    phase = target.sequence.duration * 10**point * max(1, bath.beta / bath.J)
-    return _LONG_RUN_TOLERANCE if phase > _LONG_RUN else _DOUBLES_TOLERANCE
-
-
-def _bits_for_retry(
-    measures: Measures, columns: set[int], precision: Precision, doubles_tolerance: float
-) -> float | None:
-    """None if the bounds settle the digits of these columns."""
-    if measures.drowned() & columns:
-        return precision.bits + max(measures.useful_bits, _LEAST_BLIND_STEP_BITS)
-    bounds = {column: measures.relative_bound(column) for column in columns}
-    if precision.limbs == 1:
-        worst = max(bounds.values(), default=0)
-        if worst > math.log(10) * doubles_tolerance:
-            return precision.bits + math.log2(worst / _AIM) + _EXTRA_BITS_AFTER_DOUBLES
-    elif unsure := [b for i, b in bounds.items() if not _rounds_surely(measures.values[i], b)]:
-        return precision.bits + max(1, math.log2(max(unsure) / _AIM) + _RETRY_MARGIN_BITS)
+def _bits_for_retry(measures: Measures, wanted: np.ndarray) -> float | None:
+    """None if the bounds settle the digits of these values."""
+    values, relative = measures.values[wanted], (measures.bounds - measures.values)[wanted]
+    to_boundary = np.abs(values * 10**DECIMALS % 1 - 0.5) / 10**DECIMALS
+    doubt = 10**relative / 2 + _EVALUATION_ERROR + 4 * np.spacing(np.abs(values))
+    if (unsure := relative[(to_boundary <= doubt) & (relative > _EXHAUSTED)]).size:
+        return measures.bits + (float(unsure.max()) - _EXHAUSTED) * _BITS_PER_DECADE + _MARGIN_BITS
     return None
 
 
-def _rounds_surely(value: float, relative_bound: float) -> bool:
-    scaled = value * 10**DECIMALS
-    to_boundary = abs(scaled - math.floor(scaled) - 0.5) / 10**DECIMALS
-    evaluation = _EVALUATION_ERROR + 4 * math.ulp(value)
-    return to_boundary > relative_bound / 2 + evaluation or relative_bound < _EXHAUSTED
-
-
-def _given_up(curve: Curve, point: float, measures: Measures, columns: set[int]) -> set[int]:
-    """The columns that even the highest precision leaves unknown."""
-    drowned = measures.drowned()
-    lost = {i for i in columns if i in drowned or measures.relative_bound(i) > _DOUBLES_TOLERANCE}
-    if lost:
+def _given_up(curve: Curve, point: float, measures: Measures, wanted: np.ndarray) -> np.ndarray:
+    """The errors that even the highest precision leaves unknown."""
+    lost = wanted & (measures.drowned() | (measures.bounds - measures.values > _LOST))
+    if lost.any():
         warnings.warn(
             f"{curve.target.sequence.name} at log10_Jtau = {point:g} has an error below the "
             f"precision limit, about 1e{measures.bounds[0] + DECIMALS:.0f}; it is stored as -inf",

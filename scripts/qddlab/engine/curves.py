@@ -43,7 +43,7 @@ def error_curve(
 ) -> pd.DataFrame:
     """log10 of E_μ = ‖Tr_S(U σ^μ)‖ and of the distance D, one row for each log10 Jτ.
 
-    τ is the shortest interval. Values are good to 1e-8 (1e-6 where ‖H‖T > 1e5), and an error that
+    τ is the shortest interval. Values are good to 1e-8, and an error that
     vanishes is −inf. `progress` is called after each distinct τ.
 
     >>> import qddlab
@@ -51,9 +51,9 @@ def error_curve(
     np.float64(5.0)
     """
     grid = checked_grid(log10_Jtau)
-    experiment = Experiment(bath, pulses or PulseModel(), norm)
+    experiment = Experiment((bath,), pulses or PulseModel(), norm)
     ((curve, _),) = simulate(experiment, [Request(sequence, grid)], progress)
-    return curve_frame(curve, sequence.qubits, {"log10_Jtau": grid})
+    return curve_frame(curve[0], sequence.qubits, {"log10_Jtau": grid})
 
 
 def intermediate_errors(
@@ -64,17 +64,17 @@ def intermediate_errors(
     As in the paper, the rotation made by the pulses so far is not undone. Pulses are ideal.
     """
     (point,) = checked_grid([log10_Jtau])
-    ((_, rows),) = simulate(Experiment(bath, PulseModel(), norm), [Request(sequence, [], point)])
+    experiment = Experiment((bath,), PulseModel(), norm)
+    (rows,) = simulate(experiment, [Request(sequence, [], point)])[0][1]
     return curve_frame(rows, sequence.qubits, {"log10_Jtau": point, "j": range(1, len(rows) + 1)})
 
 
-def distance(sequence: Sequence, bath: Bath, log10_jtau: float, pulses: PulseModel) -> float:
-    """log10 D alone, which needs fewer bits than the smallest E_μ does."""
-    experiment = Experiment(bath, pulses, "frobenius")
+def distances(sequence: Sequence, experiment: Experiment, log10_jtau: float) -> Floats:
+    """log10 D alone on each bath, which needs fewer bits than the smallest E_μ does."""
     curve = Curve(Target(sequence), checked_grid([log10_jtau]), only_distance=True)
     experiment.check(sequence, curve.grid)
     _solve(experiment, [curve])
-    return float(curve.results[log10_jtau][-1])
+    return curve.results[log10_jtau][:, -1]
 
 
 def shared_part(sequence: Sequence) -> Sequence:
@@ -85,7 +85,10 @@ def shared_part(sequence: Sequence) -> Sequence:
 def simulate(
     experiment: Experiment, requests: list[Request], progress: Callable[[], object] | None = None
 ) -> list[tuple[Floats, Floats]]:
-    """For each request, rows of errors along its grid and rows of intermediate errors."""
+    """For each request, its errors along its grid and its intermediate errors.
+
+    Both have the axes bath, row and column.
+    """
     families = []
     for sequence, grid, intermediate_at in requests:
         at = [] if intermediate_at is None else [intermediate_at]
@@ -97,7 +100,7 @@ def simulate(
 
     def rows(curves: list[Curve]) -> Floats:
         values = [curve.results[point] for curve in curves for point in curve.grid]
-        return np.array(values).reshape(-1, 4**experiment.bath.system_qubits)
+        return np.array(values).reshape(-1, *experiment.table_shape).swapaxes(0, 1)
 
     return [(rows(family[:1]), rows(family[1:])) for family in families]
 

@@ -1,31 +1,28 @@
-"""One bath, one pulse model and one norm: measures of sequences at a given τ and precision."""
+"""Some baths, one pulse model and one norm: measures of sequences at a given τ and precision."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from collections import abc, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import flint
-import numpy as np
 
 from qddlab import limits
 from qddlab.arithmetic import scalars
-from qddlab.arithmetic.limbs import Complexes, Matrix, Precision, exact_sum
-from qddlab.engine.ideal_pulses import Outlook, ideal_propagators
-from qddlab.engine.measures import NORMS, Measures, Traces, measure, partial_traces
+from qddlab.arithmetic.limbs import Matrix, Precision
+from qddlab.engine import costs
+from qddlab.engine.ideal_pulses import ideal_propagators
+from qddlab.engine.measures import NORMS, Measures, block_measures, combined
 from qddlab.engine.real_pulses import real_propagator
+from qddlab.engine.stacks import Stack, stacks_of
 from qddlab.errors import InputError, require, suggestion
 from qddlab.models import timeline
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel, as_typed
-from qddlab.primitives import pauli
 from qddlab.sequences.sequence import Sequence
-
-# Propagators are measured in batches that fit the cache.
-_BATCH_BYTES = 2**20
 
 
 class Target(NamedTuple):
@@ -35,69 +32,83 @@ class Target(NamedTuple):
     keep_rotation: bool = False
 
 
+Groups = dict[Precision, list[Target]]
+
+
 @dataclass(frozen=True)
 class Experiment:
-    bath: Bath
+    """The baths have one J, one β and blocks of the same sizes; see `batches`."""
+
+    baths: tuple[Bath, ...]
     pulses: PulseModel
     norm: str
 
     def __post_init__(self) -> None:
-        require("the bath", self.bath, Bath, "qddlab.Bath.random(seed=0)")
+        require("the bath", self.first, Bath, "qddlab.Bath.random(seed=0)")
         require("pulses", self.pulses, PulseModel, "qddlab.PulseModel(flip_error=0.01)")
         if self.norm not in NORMS:
             raise InputError(
                 f"the norm {self.norm!r} is unknown; {suggestion(str(self.norm), NORMS)}"
             )
 
+    @property
+    def first(self) -> Bath:
+        """It stands for all, in what they have in common."""
+        return self.baths[0]
+
+    @property
+    def table_shape(self) -> tuple[int, int]:
+        """A row for each bath; a column for each E_μ, and one for D."""
+        return len(self.baths), 4**self.first.system_qubits
+
     def check(self, sequence: Sequence, grid: list[float]) -> None:
         """Refuse what cannot be simulated, before any work is done."""
         require("the sequence", sequence, Sequence, "qddlab.qdd(3, 4)")
-        bath = self.bath
+        bath = self.first
         check_qubits(sequence, bath.system_qubits)
         check_timing(sequence, self.pulses, grid, bath.J, bath.beta)
 
     @cached_property
     def scale(self) -> float:
         """A power of two just above ‖H‖, the detuning included."""
-        bath = self.bath
+        bath = self.first
         detuning = bath.system_qubits * abs(self.pulses.detuning) / 2
         return 2.0 ** math.frexp((bath.J + bath.beta + detuning) * (1 + 1e-9))[1]
 
     def measure(
-        self,
-        requests: list[tuple[Target, float]],
-        log10_jtau: float,
-        stretch: float = 1.0,
-        outlook: Outlook | None = None,
-    ) -> list[tuple[Measures, Precision]]:
+        self, requests: list[tuple[Target, float]], log10_jtau: float, stretch: float = 1.0
+    ) -> list[Measures]:
         """Measure each target with at least the bits asked for. `stretch` multiplies all times."""
-        n, qubits = self.bath.total_dimension, self.bath.system_qubits
-        most = max(bits for _, bits in requests)
-        finest = Precision.of(most, n)
-        if outlook and finest.limbs > 1:
-            finest = outlook.format_for(most, n)
+        dimension = max(stack.shape.dimension for stack in self._stacks)
+        finest = Precision.of(max(bits for _, bits in requests), dimension)
         jobs = [(target, finest.with_bits(bits)) for target, bits in requests]
-        done: list[tuple[Target, Precision]] = []
-        measures: list[Measures] = []
-        waiting: list[Traces] = []
+        ideal: Groups = defaultdict(list)
+        real: Groups = defaultdict(list)
+        for target, precision in jobs:
+            (ideal if self._is_ideal(target.sequence) else real)[precision].append(target)
 
-        def measure_waiting() -> None:
-            rotations = [self._pauli_to_apply(target) for target, _ in done[len(measures) :]]
-            measures.extend(measure(waiting, rotations, qubits, self.norm) if waiting else [])
-            waiting.clear()
+        pieces = []
+        for stack in self._stacks:
+            own = []
+            for precision, targets, found in self._propagators(
+                stack, ideal, real, log10_jtau, stretch
+            ):
+                size = costs.measured_together(precision, stack.shape)
+                for start in range(0, len(targets), size):
+                    rotations = list(map(self._pauli_to_apply, targets[start : start + size]))
+                    own.append(
+                        block_measures(list(islice(found, size)), rotations, precision, self.norm)
+                    )
+            pieces.append(own)
+        done = [
+            (t, precision) for own in (ideal, real) for precision in own for t in own[precision]
+        ]
+        results = dict(zip(done, combined(pieces, self.first, self.norm), strict=True))
+        return [results[job] for job in jobs]
 
-        for precision, targets, propagators in self._propagators(
-            jobs, log10_jtau, stretch, outlook
-        ):
-            size = max(1, _BATCH_BYTES // (16 * precision.limbs * n * n))
-            for start in range(0, len(targets), size):
-                waiting.append(partial_traces(list(islice(propagators, size)), qubits, precision))
-                done += [(target, precision) for target in targets[start : start + size]]
-                if (len(done) - len(measures)) * 16 * n * n >= _BATCH_BYTES:
-                    measure_waiting()
-        measure_waiting()
-        results = dict(zip(done, measures, strict=True))
-        return [(results[job], job[1]) for job in jobs]
+    @cached_property
+    def _stacks(self) -> list[Stack]:
+        return stacks_of(self.baths, self.pulses.detuning, self.scale)
 
     def _is_ideal(self, sequence: Sequence) -> bool:
         """Whether the toggling frame serves, in which pulses cost nothing."""
@@ -110,51 +121,52 @@ class Experiment:
         return sequence.rotation if sequence.is_pauli and wrong_frame else 0
 
     def _propagators(
-        self,
-        jobs: list[tuple[Target, Precision]],
-        log10_jtau: float,
-        stretch: float,
-        outlook: Outlook | None,
+        self, stack: Stack, ideal: Groups, real: Groups, log10_jtau: float, stretch: float
     ) -> Iterator[tuple[Precision, list[Target], Iterator[Matrix]]]:
-        """Groups of targets of one precision, each with their propagators."""
-        ideal: dict[Precision, list[Target]] = defaultdict(list)
-        real: dict[Precision, list[Target]] = defaultdict(list)
-        for target, precision in jobs:
-            (ideal if self._is_ideal(target.sequence) else real)[precision].append(target)
+        """Each group in turn, with its propagators."""
 
         def times(precision: Precision) -> tuple[int, int, int]:
-            return _times(self.pulses, log10_jtau, self.bath.J, (self.scale, stretch), precision)
+            return _times(self.pulses, log10_jtau, self.first.J, (self.scale, stretch), precision)
 
         if ideal:
             groups = {p: [target.sequence for target in targets] for p, targets in ideal.items()}
-            tau, _, _ = times(max(ideal))
-            for precision, matrices in ideal_propagators(groups, self._generator, tau, outlook):
-                yield precision, ideal[precision], matrices
+            found = ideal_propagators(groups, stack.generator(max(ideal)), times(max(ideal))[0])
+            yield from zip(ideal, ideal.values(), found, strict=True)
         for precision, targets in real.items():
-            yield precision, targets, self._real(targets, times(precision), precision)
+            generator = stack.generator(precision)
+            yield precision, targets, self._real(targets, generator, times(precision), precision)
 
     def _real(
-        self, targets: list[Target], times: tuple[int, int, int], precision: Precision
+        self,
+        targets: list[Target],
+        generator: Matrix,
+        times: tuple[int, int, int],
+        precision: Precision,
     ) -> Iterator[Matrix]:
-        generator = self._generator(precision)
         for sequence, keep_rotation in targets:
             model = self.pulses if sequence.pulse_count else PulseModel()
             undo = not (sequence.is_pauli or keep_rotation)
             yield real_propagator(sequence, model, generator, times, precision, undo)
 
-    @cached_property
-    def _generator(self) -> Callable[[Precision], Matrix]:
-        return lru_cache(maxsize=4)(partial(exact_sum, self._scaled_terms))
 
-    @cached_property
-    def _scaled_terms(self) -> list[Complexes]:
-        """The terms of H / `scale`. Their sum would round in doubles."""
-        bath, qubits = self.bath, self.bath.system_qubits
-        terms = [term * (bath.scale / self.scale) for term in bath.scaled_terms]
-        for qubit in range(qubits if self.pulses.detuning else 0):
-            sigma_z = np.kron(pauli.matrix(3 << 2 * qubit, qubits), np.eye(bath.dimension))
-            terms.append(sigma_z * (self.pulses.detuning / 2 / self.scale))
-        return terms
+def batches(
+    baths: abc.Sequence[Bath], pulses: PulseModel, norm: str, seeds: abc.Sequence[int] = ()
+) -> list[tuple[list[int], Experiment]]:
+    """Experiments that cover the baths, each with their places. `seeds` are for random pulses."""
+    require("pulses", pulses, PulseModel, "qddlab.PulseModel(flip_error=0.01)")
+    alike: dict[tuple, list[int]] = defaultdict(list)
+    for place, bath in enumerate(baths):
+        require("the bath", bath, Bath, "qddlab.Bath.random(seed=0)")
+        own = replace(pulses, seed=seeds[place]) if seeds and pulses.is_random else pulses
+        blocks = tuple((block.size, block.copies) for block in bath.blocks)
+        alike[own, bath.J, bath.beta, bath.system_qubits, blocks].append(place)
+    found = []
+    for (own, _, _, qubits, blocks), places in alike.items():
+        size = costs.baths_together([size << qubits for size, _ in blocks])
+        for start in range(0, len(places), size):
+            chosen = places[start : start + size]
+            found.append((chosen, Experiment(tuple(baths[k] for k in chosen), own, norm)))
+    return found
 
 
 def _times(

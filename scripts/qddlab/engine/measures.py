@@ -7,86 +7,120 @@ from typing import NamedTuple
 import numpy as np
 
 from qddlab.arithmetic.limbs import Complexes, Floats, Matrix, Precision, to_doubles
+from qddlab.models.bath import Bath
 from qddlab.primitives import pauli
 
 NORMS = ("frobenius", "trace")
 _LOG10_2 = math.log10(2)
-# Error bounds leave out products of errors, so they hold only below this, in log10.
-_USELESS = -3
+# Error bounds leave out products of errors, so they hold only from this many bits.
+_FEWEST_USEFUL_BITS = 14
+# Stands for that of zero.
+_NO_EXPONENT = -(2**20)
 
 
 class Measures(NamedTuple):
-    """log10 of each E_μ and of D, and log10 of a bound on the absolute error of each."""
+    """log10 of each E_μ and of D, with a row for each bath; and log10 of a bound on the absolute
+    error in each column."""
 
     values: Floats
     bounds: Floats
+    #: The bits of the propagator, and how many of them rounding has left right.
+    bits: int
+    useful_bits: float
 
-    @property
-    def useful_bits(self) -> float:
-        """The bits of the propagator that rounding has left right."""
-        return -float(self.bounds[0]) / _LOG10_2
-
-    def drowned(self) -> set[int]:
-        """The columns whose value is not clearly above its bound, or whose bound is of no use."""
-        pairs = enumerate(zip(self.values.tolist(), self.bounds.tolist(), strict=True))
-        return {i for i, (value, bound) in pairs if not (bound < _USELESS and value > bound + 1)}
-
-    def relative_bound(self, column: int) -> float:
-        return 10 ** float(self.bounds[column] - self.values[column])
+    def drowned(self) -> np.ndarray:
+        """Where a value is not clearly above its bound, or its bound is of no use."""
+        return ~(self.values > self.bounds + 1) | (not self.useful_bits > _FEWEST_USEFUL_BITS)
 
 
-class Traces(NamedTuple):
-    """Tr_S(U σ^μ) of some propagators, up to a phase, as `values * 2**exponents`.
+class BlockMeasures(NamedTuple):
+    """For some propagators: their values with the axes propagator, block and column; and bits."""
 
-    `values` has the shape (propagators, μ, d_B, d_B), and `log10_errors` bounds each one's error.
-    """
-
-    values: Complexes
-    exponents: np.ndarray
-    log10_errors: Floats
+    values: Floats
+    bits: np.ndarray
+    useful_bits: Floats
 
 
-def partial_traces(propagators: list[Matrix], qubits: int, precision: Precision) -> Traces:
-    batch, count, d_system = len(propagators), precision.limbs, 2**qubits
-    n = propagators[0].dimension
-    d_bath = n // d_system
-    blocks = np.empty((count, batch, d_system, d_system, 2, d_bath, d_bath))
-    for index, propagator in enumerate(propagators):
-        split = propagator.limbs.reshape(2, count, d_system, d_bath, d_system, d_bath)
-        blocks[:, index] = split.transpose(1, 2, 4, 0, 3, 5)
-    traces = _trace_signs(qubits) @ blocks.reshape(count, batch, d_system**2, -1)
-    doubles, exponents = to_doubles(traces.reshape(count, batch * d_system**2, -1), precision.width)
-    parts = doubles.reshape(batch, -1, 2, d_bath, d_bath)
+def block_measures(
+    propagators: list[Matrix], rotations: list[int], precision: Precision, norm: str
+) -> BlockMeasures:
+    """Those of σ U on each block, for each propagator U and Pauli string σ in `rotations`."""
+    shape = propagators[0].shape
+    mantissas, exponents = _partial_traces(propagators, rotations, precision)
+    # Each trace of each block gets an exponent of its own, so that none underflows.
+    exponents[mantissas == 0] = _NO_EXPONENT
+    tops = np.maximum.reduceat(exponents.max(axis=1), shape.starts[:-1], axis=-1)
+    parts = np.ldexp(
+        mantissas, exponents - np.repeat(tops, np.diff(shape.starts), axis=-1)[:, None]
+    )
+    traces = parts[:, 0] + 1j * parts[:, 1]
+
+    values = np.empty((len(propagators), len(shape.sizes), shape.system**2))
+    for size, blocks, entries in shape.runs:
+        own = traces[..., entries].reshape(*traces.shape[:2], -1, size, size).swapaxes(1, 2)
+        own, powers = own.reshape(-1, *own.shape[2:]), tops[..., blocks].swapaxes(1, 2)
+        powers = powers.reshape(len(own), -1)
+        # E_μ = ‖Tr_S(U σ^μ)‖
+        sizes = np.linalg.norm(own[:, 1:], "fro" if norm == "frobenius" else "nuc", axis=(2, 3))
+        columns = [_log10(sizes, powers[:, 1:]), _log10_distance(own / shape.system, powers)]
+        values[:, blocks] = np.column_stack(columns).reshape(len(values), -1, values.shape[-1])
     # A partial trace rounds the tails once more.
-    ulps = np.array([propagator.error + n * d_system for propagator in propagators])
-    log10_errors = np.log10(ulps) - precision.bits * _LOG10_2
-    return Traces(parts[:, :, 0] + 1j * parts[:, :, 1], exponents.reshape(batch, -1), log10_errors)
+    ulps = np.array([own.error + shape.dimension * shape.system for own in propagators])
+    return BlockMeasures(
+        values, np.full(len(values), precision.bits), precision.bits - np.log2(ulps)
+    )
+
+
+def _partial_traces(
+    propagators: list[Matrix], rotations: list[int], precision: Precision
+) -> tuple[Floats, np.ndarray]:
+    """Tr_S(σ U σ^μ) up to a phase, with the axes propagator, real or imaginary, μ and entry."""
+    system, _, entries = propagators[0].shape.axes
+    limbs = np.empty((precision.limbs, len(propagators), 2, system**2, entries))
+    for place, (propagator, rotation) in enumerate(zip(propagators, rotations, strict=True)):
+        rows = propagator.limbs.reshape(precision.limbs, 2, system**2, entries)
+        np.matmul(_trace_signs(system, rotation), rows, out=limbs[:, place])
+    return to_doubles(limbs, precision.width)
 
 
 @cache
-def _trace_signs(qubits: int) -> Floats:
-    return np.array([pauli.real_matrix(index, qubits).ravel() for index in range(4**qubits)])
+def _trace_signs(system: int, rotation: int) -> Floats:
+    qubits = system.bit_length() - 1
+    return np.array([pauli.real_matrix(k ^ rotation, qubits).ravel() for k in range(system**2)])
 
 
-def measure(batches: list[Traces], rotations: list[int], qubits: int, norm: str) -> list[Measures]:
-    """The measures of σ U for each propagator U and Pauli string σ in `rotations`."""
-    traces, exponents, log10_errors = map(np.concatenate, zip(*batches, strict=True))
-    d_system = 2**qubits
-    n = d_system * traces.shape[-1]
-    channels = np.arange(4**qubits) ^ np.array(rotations)[:, None]
-    rows = np.arange(len(rotations))[:, None]
-    traces, exponents = traces[rows, channels], exponents[rows, channels]
+def combined(stacks: list[list[BlockMeasures]], bath: Bath, norm: str) -> list[Measures]:
+    """Of whole baths like this one, from all the stacks. Those hold the first block of every bath,
+    then the second, and so on.
 
-    # E_μ = ‖Tr_S(U σ^μ)‖
-    sizes = np.linalg.norm(traces[:, 1:], "fro" if norm == "frobenius" else "nuc", axis=(2, 3))
-    errors = _log10(sizes, exponents[:, 1:])
-    distances = _log10_distance(traces / d_system, exponents)
-
+    Squared Frobenius norms add over the blocks, as trace norms do, and D² is their mean.
+    """
+    values, bits, useful_bits = zip(
+        *(map(np.concatenate, zip(*own, strict=True)) for own in stacks), strict=True
+    )
+    system = 2**bath.system_qubits
+    copies, sizes = np.array([(block.copies, block.size) for block in bath.blocks], float).T
     # A partial trace grows a Frobenius norm by at most √d_S.
-    gain = math.sqrt(d_system if norm == "frobenius" else n)
-    gains = np.array([gain] * (4**qubits - 1) + [2 / math.sqrt(n)])
-    bounds = log10_errors[:, None] + np.log10(gains)
-    return list(map(Measures, np.column_stack([errors, distances]), bounds))
+    power, gains = (
+        (2, system**0.5 + 0 * sizes) if norm == "frobenius" else (1, (system * sizes) ** 0.5)
+    )
+    errors = system**2 - 1
+    powers = np.array([power] * errors + [2])
+    weights = np.column_stack([copies] * errors + [copies * sizes / bath.dimension])
+    gains = np.column_stack([gains] * errors + [2 / np.sqrt(system * sizes)])
+
+    logs = np.concatenate(values, axis=1).reshape(len(bits[0]), len(sizes), -1, len(powers))
+    tops = logs.max(axis=1)
+    shares = 10 ** (powers * (logs - np.where(np.isfinite(tops), tops, 0)[:, None]))
+    with np.errstate(divide="ignore"):
+        totals = (
+            tops
+            + np.log10(sum(w * own for w, own in zip(weights, shares.swapaxes(0, 1), strict=True)))
+            / powers
+        )
+    useful = np.min(useful_bits, axis=0)
+    bounds = np.log10((weights * gains**powers).sum(axis=0)) / powers - useful[:, None] * _LOG10_2
+    return list(map(Measures, totals, bounds, bits[0].tolist(), useful.tolist()))
 
 
 def _log10_distance(b: Complexes, exponents: np.ndarray) -> Floats:
@@ -96,7 +130,6 @@ def _log10_distance(b: Complexes, exponents: np.ndarray) -> Floats:
     D² = (2/d_B) Σ m / (1 + √(1 − m)).
     """
     batch, d_bath = b.shape[0], b.shape[-1]
-    exponents = np.where(b.any(axis=(2, 3)), exponents, -(2**20))
     top = exponents[:, 1:].max(axis=1)
     errors = b[:, 1:] * np.exp2(exponents[:, 1:] - top[:, None])[..., None, None]
     errors = errors.reshape(batch, -1, d_bath)

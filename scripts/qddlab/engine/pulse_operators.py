@@ -9,6 +9,7 @@ from qddlab.arithmetic import scalars
 from qddlab.arithmetic.combination import Basis
 from qddlab.arithmetic.exponential import exponentials
 from qddlab.arithmetic.limbs import Matrix, Precision, exact_sum
+from qddlab.arithmetic.shape import Shape
 from qddlab.models.pulse_model import Pulse, as_typed
 from qddlab.primitives import pauli
 from qddlab.primitives.pulses import rotation_of
@@ -25,16 +26,15 @@ class PulseOperators:
     def __init__(self, generator: Matrix, width: int, qubits: int, precision: Precision) -> None:
         self._width, self._precision = width, precision
         self._bits = scalars.scalar_bits(precision)
-        # Plain doubles go one by one: their last digits must not depend on the batch.
-        self._batch = max(1, _BATCH_BYTES // generator.limbs.nbytes) if precision.limbs > 1 else 1
+        self._batch = max(1, _BATCH_BYTES // generator.limbs.nbytes)
         if width:
             # H, then σ^x, σ^y, σ^z of each qubit.
             singles = [axis << 2 * q for q in reversed(range(qubits)) for axis in (1, 2, 3)]
             terms = [pauli.matrix(index, qubits) for index in singles]
-            drives = _on_system(terms, generator.dimension, precision)
+            drives = _on_system(terms, generator.shape, precision)
             self._basis = Basis([generator, *drives], precision)
         else:
-            self._basis = _rotation_basis(qubits, generator.dimension, precision)
+            self._basis = _rotation_basis(qubits, generator.shape, precision)
 
     def __call__(self, pulses: list[Pulse]) -> list[Matrix]:
         if self._width:
@@ -59,14 +59,14 @@ def _drive(pulse: Pulse) -> list[flint.arb]:
     return [half_angle * n for half_angle, axis in _rotations(pulse) for n in axis]
 
 
-def undoing(sequence: Sequence, dimension: int, precision: Precision) -> Matrix:
+def undoing(sequence: Sequence, shape: Shape, precision: Precision) -> Matrix:
     """P†, for the product P of the sequence's ideal pulses."""
 
     def weights() -> list[flint.arb]:
         return _tensor_product([[w, -x, -y, -z] for w, x, y, z in _net_rotation(sequence, {})])
 
     row = scalars.evaluate(weights, scalars.scalar_bits(precision))
-    return _rotation_basis(sequence.qubits, dimension, precision).combine([row])[0]
+    return _rotation_basis(sequence.qubits, shape, precision).combine([row])[0]
 
 
 def _net_rotation(sequence: Sequence, known: dict[object, list[Quaternion]]) -> list[Quaternion]:
@@ -102,15 +102,15 @@ def _product(late: Quaternion, early: Quaternion) -> Quaternion:
 
 
 @lru_cache(maxsize=2)
-def _rotation_basis(qubits: int, dimension: int, precision: Precision) -> Basis:
+def _rotation_basis(qubits: int, shape: Shape, precision: Precision) -> Basis:
     """Every product of 1, −iσ^x, −iσ^y, −iσ^z over the qubits."""
     turned = [len(pauli.label(index, qubits).replace("I", "")) for index in range(4**qubits)]
     terms = [pauli.matrix(index, qubits) * (-1j) ** count for index, count in enumerate(turned)]
-    return Basis(_on_system(terms, dimension, precision), precision)
+    return Basis(_on_system(terms, shape, precision), precision)
 
 
-def _on_system(terms: list[np.ndarray], dimension: int, precision: Precision) -> list[Matrix]:
-    return [exact_sum([np.kron(t, np.eye(dimension // len(t)))], precision) for t in terms]
+def _on_system(terms: list[np.ndarray], shape: Shape, precision: Precision) -> list[Matrix]:
+    return [exact_sum([shape.on_system(t)], shape, precision) for t in terms]
 
 
 def _tensor_product(quaternions: list[Quaternion]) -> list[flint.arb]:

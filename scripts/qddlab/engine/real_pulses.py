@@ -44,10 +44,10 @@ def real_propagator(
         return [found[event] for event in events]
 
     if period:
-        (known[None],) = word_products([period], matrices_of, precision, generator.dimension)
-    (product,) = word_products([run], matrices_of, precision, generator.dimension)
+        (known[None],) = word_products([period], matrices_of, precision, generator.shape)
+    (product,) = word_products([run], matrices_of, precision, generator.shape)
     if undo_rotation:
-        inverse = undoing(sequence, generator.dimension, precision)
+        inverse = undoing(sequence, generator.shape, precision)
         (product,) = multiply([(inverse, product)], precision)
     return product
 

@@ -3,18 +3,18 @@
 import hashlib
 import math
 import numbers
-from collections.abc import Iterable, Mapping
-from functools import cached_property
-from itertools import permutations
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qddlab import limits, units
-from qddlab.arithmetic.limbs import Complexes
+from qddlab.arithmetic.limbs import Complexes, Floats
 from qddlab.errors import InputError, note, real_number, suggestion, whole_number
 from qddlab.files import StrPath, replacing
 from qddlab.formats.bath_file import read_operators
+from qddlab.models import spins
 from qddlab.primitives import pauli
 
 # An asymmetry this small, relative to the largest entry, is rounding.
@@ -22,6 +22,20 @@ _HERMITIAN_TOLERANCE = 1e-12
 # The rounding of a sum of up to eight entries, relative to their sizes.
 _SPLIT_ROUNDING = 2.0**-51
 ENERGY_RANGE = (1e-100, 1e100)
+
+#: The operators that are not zero by construction, by Pauli index.
+Operators = dict[int, Complexes]
+
+
+class Block(NamedTuple):
+    """One block of every operator, and how many times it occurs."""
+
+    operators: Operators
+    copies: int
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.operators.values())))
 
 
 class Bath:
@@ -44,22 +58,25 @@ class Bath:
             raise InputError("the bath has no operator; give B_I, B_x, B_y and B_z")
         _pauli_strings(name for name, op in named.items() if op is not None)
         strings = _pauli_strings(given)
-        self.system_qubits = len(strings[0])
-        self.dimension = len(next(iter(given.values())))
-        if any(len(operator) != self.dimension for operator in given.values()):
+        self.system_qubits, size = len(strings[0]), len(next(iter(given.values())))
+        if any(len(operator) != size for operator in given.values()):
             sizes = ", ".join(f"{name} is {len(op)}×{len(op)}" for name, op in given.items())
             raise InputError(f"{sizes}; make all the operators one size")
-        check_dimension(self.dimension, self.system_qubits)
+        check_dimension(size, self.system_qubits)
         by_index = dict(sorted(zip(map(pauli.index, strings), given.values(), strict=True)))
-        #: The non-zero operators, by Pauli index.
-        self.operators = {index: op for index, op in by_index.items() if op.any()}
-        if not any(self.operators):
+        operators = {index: op for index, op in by_index.items() if op.any()}
+        if not any(operators):
             raise InputError(
                 "every coupling is zero, so J = 0; give a non-zero B_x, B_y or B_z, or pass one "
                 "matrix for system and bath together to Bath.from_hamiltonian"
             )
-        real_number("J", self.J, *ENERGY_RANGE)
-        real_number("beta", self.beta, 0, ENERGY_RANGE[1])
+        #: The distinct blocks of the operators. A bath that is given as matrices is one.
+        self.blocks = [Block(operators, 1)]
+        self._dense: Callable[[], Operators] = operators.copy
+        J, beta = _strengths(operators, self.system_qubits)
+        #: ‖H_SB‖, the largest singular value of the coupling; and ‖H_B‖.
+        self.J = real_number("J", J, *ENERGY_RANGE)
+        self.beta = real_number("beta", beta, 0, ENERGY_RANGE[1])
 
     @classmethod
     def random(
@@ -77,6 +94,7 @@ class Bath:
 
         Each coupling is multiplied by its weight (see `axis_weights`). Then they are scaled
         together to ‖H_SB‖ = J, and B_I to ‖H_B‖ = beta. `per_pair` draws new c for every (i, j).
+        Without it the bath splits into small blocks, and may have many more spins.
         J and beta may be text with a unit: "1MHz" is 2π × 1e6 rad/s.
         """
         seed = whole_number("the seed", seed, 0, limits.LARGEST_SEED)
@@ -84,23 +102,23 @@ class Bath:
         system_qubits = whole_number("system_qubits", system_qubits, 1, limits.SYSTEM_QUBITS)
         J, beta = (units.radians_per_second(v) if isinstance(v, str) else v for v in (J, beta))
         J, beta = real_number("J", J, *ENERGY_RANGE), real_number("beta", beta, 0, ENERGY_RANGE[1])
-        check_dimension(2**qubits, system_qubits)
-        factors = axis_weights(weights or {}, system_qubits)
+        check_spins(qubits, system_qubits, per_pair)
+        factors = np.array([1.0, *axis_weights(weights or {}, system_qubits)])[:, None, None]
 
-        pairs = list(permutations(range(qubits), 2))
-        shape = (len(pairs) if per_pair else 1, 4**system_qubits, 4, 4)
+        shape = (qubits * (qubits - 1) if per_pair else 1, 4**system_qubits, 4, 4)
         drawn = np.random.default_rng(seed).random(shape)
-        operators = (
-            sum(
-                _on_pair(drawn[number if per_pair else 0], pair, qubits)
-                for number, pair in enumerate(pairs)
-            )
-            * np.array([1.0, *factors])[:, None, None]
+        blocks = (
+            [(spins.pair_sum(drawn, qubits), 1)] if per_pair else spins.blocks(drawn[0], qubits)
         )
-        couplings = dict(enumerate(operators[1:], start=1))
-        operators[1:] *= J / _norm(sum(_terms(couplings, system_qubits)))
-        operators[0] *= beta / _norm(operators[0])
-        return cls(**{_name(index, system_qubits): op for index, op in enumerate(operators)})
+        strengths = [_strengths(dict(enumerate(own * factors)), system_qubits) for own, _ in blocks]
+        coupling, inner = np.max(strengths, axis=0)
+        scales = np.array([beta / inner, *[J / coupling] * (len(factors) - 1)])[:, None, None]
+
+        bath = cls.__new__(cls)
+        bath.system_qubits, bath.J, bath.beta = system_qubits, J, beta
+        bath.blocks = [Block(_scaled(own, factors, scales), count) for own, count in blocks]
+        bath._dense = partial(_of_spins, drawn, qubits, factors, scales)
+        return bath
 
     @classmethod
     def from_hamiltonian(cls, H: Any, system_qubits: int = 1) -> "Bath":
@@ -144,50 +162,47 @@ class Bath:
 
     def save(self, path: StrPath) -> None:
         """Write the `.npz` file that `load` reads."""
-        zero = np.zeros((self.dimension, self.dimension))
+        operators, zero = self.operators, np.zeros((self.dimension, self.dimension))
         arrays: dict[str, Any] = {
-            _name(index, self.system_qubits): self.operators.get(index, zero)
+            _name(index, self.system_qubits): operators.get(index, zero)
             for index in range(4**self.system_qubits)
         }
-        with replacing(path) as partial, partial.open("wb") as file:
+        with replacing(path) as unfinished, unfinished.open("wb") as file:
             np.savez(file, **arrays)
+
+    @cached_property
+    def dimension(self) -> int:
+        return sum(block.size * block.copies for block in self.blocks)
 
     @property
     def total_dimension(self) -> int:
         return self.dimension << self.system_qubits
 
     @cached_property
-    def J(self) -> float:
-        """‖H_SB‖, the largest singular value of the coupling."""
-        couplings = {index: op for index, op in self.operators.items() if index}
-        return _norm(sum(_terms(couplings, self.system_qubits)))
-
-    @cached_property
-    def beta(self) -> float:
-        """‖H_B‖."""
-        return _norm(self.operators[0]) if 0 in self.operators else 0.0
-
-    @cached_property
-    def scale(self) -> float:
-        """A power of two just above ‖H‖."""
-        return 2.0 ** math.frexp((self.J + self.beta) * (1 + 1e-9))[1]
-
-    @cached_property
-    def scaled_terms(self) -> list[Complexes]:
-        """The terms of H / `scale`. Their sum would round in doubles."""
-        return [term / self.scale for term in _terms(self.operators, self.system_qubits)]
+    def operators(self) -> Operators:
+        """The non-zero operators as whole matrices."""
+        if self.total_dimension > limits.DIMENSION:
+            raise InputError(
+                f"this bath's whole matrices would have the dimension {self.dimension:,}; they can "
+                f"be formed or saved only up to {limits.DIMENSION >> self.system_qubits}. "
+                "Keep the arguments of Bath.random instead: they give the same bath again"
+            )
+        return self._dense()
 
     @cached_property
     def spread_bits(self) -> float:
         """log2 of the largest non-zero entry over the smallest."""
-        sizes = np.abs(np.array(list(self.operators.values())).view(np.float64))
+        entries = [op.ravel() for block in self.blocks for op in block.operators.values()]
+        sizes = np.abs(np.concatenate(entries).view(np.float64))
         return math.log2(sizes.max()) - math.log2(sizes[sizes > 0].min())
 
     @cached_property
     def key(self) -> str:
-        """A digest of the operators' values."""
-        digest = hashlib.sha256(repr((self.system_qubits, list(self.operators))).encode())
-        for operator in self.operators.values():
+        """A digest of the operators' values: as whole matrices, wherever those can be formed."""
+        is_small = self.total_dimension <= limits.DIMENSION
+        parts = [self.operators] if is_small else [block.operators for block in self.blocks]
+        digest = hashlib.sha256(repr((self.system_qubits, list(parts[0]))).encode())
+        for operator in (operator for part in parts for operator in part.values()):
             digest.update((operator + 0.0).astype("<c16").tobytes())
         return digest.hexdigest()
 
@@ -234,17 +249,29 @@ def _norm(operator: Any) -> float:
     return float(np.abs(np.linalg.eigvalsh(operator)).max())
 
 
-def _terms(operators: Mapping[int, Any], system_qubits: int) -> list[Any]:
-    return [np.kron(pauli.matrix(index, system_qubits), op) for index, op in operators.items()]
+def _strengths(operators: Operators, system_qubits: int) -> tuple[float, float]:
+    """J and β."""
+    terms = [np.kron(pauli.matrix(k, system_qubits), op) for k, op in operators.items() if k]
+    return _norm(sum(terms)), _norm(operators[0]) if 0 in operators else 0.0
 
 
-def _on_pair(coefficients: np.ndarray, pair: tuple[int, ...], qubits: int) -> np.ndarray:
-    """Σ_{αβ} c^μ_{αβ} σ_i^α σ_j^β for every μ, as matrices on the whole bath."""
-    two = np.einsum("mab,aij,bkl->mikjl", coefficients, pauli.SIGMA, pauli.SIGMA).reshape(-1, 4, 4)
-    states = np.arange(2**qubits)
-    high, low = (qubits - 1 - qubit for qubit in pair)
-    local, others = 2 * (states >> high & 1) + (states >> low & 1), states & ~(1 << high | 1 << low)
-    return two[:, local[:, None], local] * (others[:, None] == others)
+def _scaled(operators: Complexes, factors: Floats, scales: Floats) -> Operators:
+    scaled = enumerate(operators * factors * scales)
+    return {k: _hermitian("B", op) for k, op in scaled if factors[k].any() and scales[k].any()}
+
+
+def _of_spins(drawn: Floats, qubits: int, factors: Floats, scales: Floats) -> Operators:
+    return _scaled(spins.pair_sum(drawn, qubits), factors, scales)
+
+
+def check_spins(qubits: int, system_qubits: int, per_pair: bool) -> None:
+    """Couplings that differ from pair to pair leave no blocks."""
+    most = (limits.DIMENSION >> system_qubits).bit_length() - 1
+    if per_pair and qubits > most:
+        raise InputError(
+            f"the bath has {qubits} spins, but with per_pair it has no symmetry to use, and the "
+            f"limit is {most}; use fewer spins, or no per_pair"
+        )
 
 
 def check_dimension(dimension: int, system_qubits: int) -> None:

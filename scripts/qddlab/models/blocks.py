@@ -1,7 +1,7 @@
 """A bath split into its distinct independent parts, to within rounding.
 
-A symmetry makes the bath operators block diagonal, often with equal blocks. The paper's bath of 16
-states, which treats its spins alike, is one block of 5, three equal ones of 3, and two of 1.
+A symmetry makes the bath operators block diagonal, often with equal blocks. The paper's bath knows
+its own. In one that is given as matrices they are looked for, which is good enough for a search.
 """
 
 from functools import lru_cache
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qddlab.arithmetic.limbs import Complexes
-from qddlab.models.bath import Bath
+from qddlab.models.bath import Bath, Operators
 from qddlab.primitives import pauli
 
 # What is smaller than this, in operators of norm 1, is rounding.
@@ -26,6 +26,11 @@ class Block(NamedTuple):
 
 @lru_cache(maxsize=32)
 def blocks(bath: Bath) -> list[Block]:
+    if len(bath.blocks) > 1:
+        return [
+            _block(own.operators, np.eye(own.size), own.copies / bath.dimension)
+            for own in bath.blocks
+        ]
     operators = [operator / np.linalg.norm(operator, 2) for operator in bath.operators.values()]
     # An arbitrary mixture of the operators has no equal eigenvalues but those of equal blocks.
     mixture = sum(np.cos(1 + k) * operator for k, operator in enumerate(operators))
@@ -40,8 +45,8 @@ def blocks(bath: Bath) -> list[Block]:
         copies = int((levels == levels[start]).sum())
         reached = np.isin(levels, levels[np.linalg.norm(basis.conj().T @ vectors, axis=0) > 1e-6])
         if reached.sum() != copies * basis.shape[1] or links[reached][:, ~reached].any():
-            return [_block(bath, np.eye(bath.dimension, dtype=complex), 1)]
-        found.append(_block(bath, basis, copies))
+            return [_block(bath.operators, np.eye(bath.dimension), 1 / bath.dimension)]
+        found.append(_block(bath.operators, basis, copies / bath.dimension))
         covered |= reached
     return found
 
@@ -57,8 +62,6 @@ def _closure(vector: Complexes, operators: list[Complexes]) -> Complexes:
         basis = wider[:, :rank]
 
 
-def _block(bath: Bath, basis: Complexes, copies: int) -> Block:
-    terms = [
-        np.kron(pauli.SIGMA[i], basis.conj().T @ op @ basis) for i, op in bath.operators.items()
-    ]
-    return Block(np.sum(terms, axis=0), copies * basis.shape[1] / bath.dimension)
+def _block(operators: Operators, basis: np.ndarray, share_of_a_state: float) -> Block:
+    terms = [np.kron(pauli.SIGMA[i], basis.conj().T @ op @ basis) for i, op in operators.items()]
+    return Block(np.sum(terms, axis=0), share_of_a_state * basis.shape[1])

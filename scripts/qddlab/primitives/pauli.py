@@ -53,18 +53,15 @@ def conjugate(operator: Matrix, pauli: int, qubits: int) -> Matrix:
     """σ U σ, for an operator U on system and bath."""
     if pauli == 0:
         return operator
-    shape, flips, signs = _conjugation(pauli, qubits, operator.dimension)
-    flipped = operator.limbs.reshape(shape)[flips]
-    limbs = flipped.copy() if signs is None else np.multiply(flipped, signs, order="C")
-    return Matrix(limbs.reshape(operator.limbs.shape), operator.error)
+    flips, signs = _conjugation(pauli, qubits)
+    rows = operator.limbs.reshape(-1, *[2] * 2 * qubits, operator.shape.axes[-1])
+    limbs = np.multiply(rows[flips], signs, order="C").reshape(operator.limbs.shape)
+    return Matrix(limbs, operator.error, operator.shape)
 
 
 @cache
-def _conjugation(pauli: int, qubits: int, n: int) -> tuple[tuple, tuple, Floats | None]:
-    """A shape with an axis for each qubit, the slices that flip some of them, and the signs."""
-    side = (*[2] * qubits, n >> qubits)
+def _conjugation(pauli: int, qubits: int) -> tuple[tuple[slice, ...], Floats]:
+    """With an axis for each qubit's row and column: the slices that flip some, and the signs."""
     flips = [slice(None, None, -1 if letter in "XY" else 1) for letter in label(pauli, qubits)]
-    sign = np.kron(real_matrix(pauli, qubits), np.eye(n >> qubits)).sum(axis=1)
-    signs = np.outer(sign, sign).reshape(*side, *side)
-    every = slice(None)
-    return (-1, *side, *side), (every, *flips, every, *flips), signs if signs.min() < 0 else None
+    sign = real_matrix(pauli, qubits).sum(axis=1)
+    return (slice(None), *flips, *flips), np.outer(sign, sign).reshape(*[2] * 2 * qubits, 1)

@@ -70,7 +70,7 @@ class NoiseFit:
     def of(measurement: Measurement) -> "NoiseFit":
         with one_thread():
             selection = Selection(measurement.problem, measurement.wishes)
-            model = selection.best()
+            model = selection.best().in_order()
             return NoiseFit(measurement, model, selection.rivals(model))
 
     def state(self) -> pd.DataFrame:

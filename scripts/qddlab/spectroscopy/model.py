@@ -10,7 +10,7 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.models.pulse_model import PulseModel
 from qddlab.spectroscopy.curves import Curves
 from qddlab.spectroscopy.filters import Filters, Zone
-from qddlab.spectroscopy.parts import Line, Part
+from qddlab.spectroscopy.parts import KINDS, Line, Part
 
 CONTRASTS = ("shared", "each")
 #: The filters are good to about this share of the contrast, so no fit is judged more finely.
@@ -135,6 +135,13 @@ class Model:
         if all(any(z.low <= own.low and own.high <= z.high for z in have) for own in self.zones(0)):
             return self
         return replace(self, problem=replace(self.problem, zones=self.zones(_ROOM_TO_MOVE)))
+
+    def in_order(self) -> "Model":
+        """Its parts by kind; those of one kind by frequency or correlation time."""
+        kinds = list(KINDS)
+        return self.with_parts(
+            sorted(self.parts, key=lambda p: (kinds.index(p.kind.name), *p.numbers[1:]))
+        )
 
     def with_parts(self, parts: list[Part]) -> "Model":
         return replace(self, parts=tuple(parts))

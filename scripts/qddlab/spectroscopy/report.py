@@ -55,7 +55,7 @@ def text(
 
 
 def table_text(curves: pd.DataFrame) -> str:
-    formats = {"chi2": "{:.2f}".format, "inside": "{:.0%}".format}
+    formats = {"chi2": "{:.2f}".format, "inside": "{:.0%}".format, "rms_residual": "{:.2g}".format}
     return curves.to_string(index=False, formatters=formats, float_format="{:.4g}".format)
 
 

@@ -93,7 +93,7 @@ def test_an_edit_that_shifts_one_kind_of_curve(edit, case):
 
     def edited(experiment, requests):
         shifted = {
-            "file": experiment.bath.dimension == 3,
+            "file": experiment.first.dimension == 3,
             "repeats": requests[0].sequence.repeats > 1,
             "trace": experiment.norm == "trace" and not experiment.pulses.imperfections,
         }

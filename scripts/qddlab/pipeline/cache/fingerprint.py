@@ -64,9 +64,9 @@ def _errors(
     intermediate_at: float | None = None,
     **pulses: Any,
 ) -> Floats:
-    experiment = Experiment(bath or _spins(), PulseModel(seed=1, **pulses), norm)
+    experiment = Experiment((bath or _spins(),), PulseModel(seed=1, **pulses), norm)
     (rows,) = simulate(experiment, [Request(sequence, list(grid), intermediate_at)])
-    return np.concatenate(rows)
+    return np.concatenate(rows, axis=1)
 
 
 def _spins(**options: Any) -> Bath:
@@ -217,12 +217,12 @@ def _common_digest() -> str:
     pulses = PulseModel(flip_error=0.01, tilt_noise=0.01, width=1.0, clock=3.0)
     results = [
         *simulate(
-            Experiment(Bath.random(0, qubits=2), PulseModel(), "frobenius"),
+            Experiment((Bath.random(0, qubits=2),), PulseModel(), "frobenius"),
             [Request(qdd(1, 2), [-4, 0], -4)],
         ),
-        *simulate(Experiment(bath, pulses, "trace"), [Request(qdd(1, 1), [-2])]),
+        *simulate(Experiment((bath,), pulses, "trace"), [Request(qdd(1, 1), [-2])]),
     ]
-    return digest([rows.round(_DECIMALS).tolist() for pair in results for rows in pair])
+    return digest([rows[0].round(_DECIMALS).tolist() for pair in results for rows in pair])
 
 
 @cache

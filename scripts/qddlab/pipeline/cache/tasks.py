@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from qddlab.arithmetic.limbs import Floats
+from qddlab.engine import costs
 from qddlab.engine.curves import Request, shared_part, simulate
-from qddlab.engine.experiment import Experiment
+from qddlab.engine.experiment import batches
 from qddlab.errors import InputError, Notice
 from qddlab.models.bath import Bath
 from qddlab.models.pulse_model import PulseModel
@@ -28,9 +29,10 @@ class RandomBath:
     system_qubits: int
 
     @property
-    def dimension(self) -> int:
-        """Of system and bath together."""
-        return 2 ** (self.qubits + self.system_qubits)
+    def dimensions(self) -> tuple[int, ...]:
+        """Of the system with each distinct block."""
+        sizes = [2**self.qubits] if self.per_pair else range(self.qubits + 1, 0, -2)
+        return tuple(size << self.system_qubits for size in sizes)
 
     def description(self) -> dict[str, Any]:
         return asdict(self) | {"weights": dict(self.weights)}
@@ -52,13 +54,18 @@ class FileBath:
     J: float
     beta: float
     system_qubits: int
-    dimension: int
+    dimensions: tuple[int, ...]
 
     @staticmethod
     def at(path: Path) -> "FileBath":
         bath = Bath.load(path)
         return FileBath(
-            path.absolute(), bath.key, bath.J, bath.beta, bath.system_qubits, bath.total_dimension
+            path.absolute(),
+            bath.key,
+            bath.J,
+            bath.beta,
+            bath.system_qubits,
+            (bath.total_dimension,),
         )
 
     def description(self) -> dict[str, Any]:
@@ -94,6 +101,11 @@ class Setting:
             "norm": self.norm,
             "pulses": self.pulses.imperfections,
         }
+
+    @property
+    def seeds_together(self) -> int:
+        """How many seeds gain from one call. Random pulses differ from seed to seed."""
+        return 1 if self.pulses.is_random else costs.baths_together(self.bath.dimensions)
 
     def useful_seeds(self, seeds: tuple[int, ...]) -> tuple[int, ...]:
         """With a bath file and no random pulse error, every seed would give the same curve."""
@@ -174,12 +186,15 @@ def stem_of(folder: str) -> str:
     return folder.partition("_at_")[0]
 
 
-def simulate_together(tasks: list[Task], seed: int) -> list[tuple[Floats, Floats]]:
-    """The curve and the intermediate errors of each task, all of one setting."""
+def simulate_together(
+    tasks: list[Task], seeds: list[int]
+) -> list[dict[int, tuple[Floats, Floats]]]:
+    """By seed, the curve and the intermediate errors of each task. All have one setting."""
     setting = tasks[0].setting
-    experiment = Experiment(
-        setting.bath.build(seed), replace(setting.pulses, seed=seed), setting.norm
-    )
-    return simulate(
-        experiment, [Request(t.sequence, list(setting.grid), t.intermediate_at) for t in tasks]
-    )
+    requests = [Request(t.sequence, list(setting.grid), t.intermediate_at) for t in tasks]
+    baths = [setting.bath.build(seed) for seed in seeds]
+    results: list[dict[int, tuple[Floats, Floats]]] = [{} for _ in tasks]
+    for places, experiment in batches(baths, setting.pulses, setting.norm, seeds):
+        for own, (curves, steps) in zip(results, simulate(experiment, requests), strict=True):
+            own |= {seeds[place]: (curves[row], steps[row]) for row, place in enumerate(places)}
+    return results

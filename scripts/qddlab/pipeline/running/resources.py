@@ -16,7 +16,7 @@ _SECONDS_PER_MULTIPLY_ADD = 1.5e-9
 
 
 def memory_mb(file: CurveFile, attempt: int) -> int:
-    task, n = file.task, file.task.setting.bath.dimension
+    task, n = file.task, max(file.task.setting.bath.dimensions)
     matrices = 150 + 6 * task.sequence.highest_uhrig_order
     needed = matrices * 16 * n**2 * _limbs(task, min(task.setting.grid)) / 2**20
     return _MB_STEP * math.ceil((_BASE_MB + 1.5 * needed) / _MB_STEP) << (attempt - 1)
@@ -25,7 +25,7 @@ def memory_mb(file: CurveFile, attempt: int) -> int:
 def runtime_minutes(file: CurveFile, attempt: int) -> int:
     task = file.task
     products = 40 + task.sequence.interval_count * (60 if task.setting.pulses.is_random else 2)
-    size = max(task.setting.bath.dimension, 24) ** 3
+    size = max(sum(n**3 for n in task.setting.bath.dimensions), 24**3)
     limb_products = sum(_limbs(task, point) ** 2 / 2 for point in task.setting.grid)
     seconds = len(file.seeds) * products * limb_products * size * _SECONDS_PER_MULTIPLY_ADD
     return math.ceil(_BASE_MINUTES + seconds / 60) << (attempt - 1)

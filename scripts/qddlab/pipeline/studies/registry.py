@@ -9,7 +9,7 @@ from pydantic import create_model
 
 from qddlab.errors import InputError
 from qddlab.files import StrPath
-from qddlab.models.bath import axis_weights, check_dimension
+from qddlab.models.bath import axis_weights, check_spins
 from qddlab.pipeline.cache.tasks import FileBath, RandomBath
 from qddlab.pipeline.config.layers import default_files, merge_layers, read_layer
 from qddlab.pipeline.config.sections import SharedConfig
@@ -78,5 +78,5 @@ def _bath(config: SharedConfig) -> RandomBath | FileBath:
         given.J, given.beta, given.qubits, weights, given.per_pair, given.system_qubits
     )
     with about("bath.qubits"):
-        check_dimension(2**bath.qubits, bath.system_qubits)
+        check_spins(bath.qubits, bath.system_qubits, bath.per_pair)
     return bath

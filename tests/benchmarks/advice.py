@@ -1,22 +1,18 @@
-"""`design` on four questions, and `recommend` beside the first release, on two cores.
+"""`design` on four questions, and `recommend` on two hard ones, on two cores.
 
 python tests/benchmarks/advice.py [designs composite recommendations]
 """
 
 import math
-import os
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import qddlab
 from qddlab.advice.question import Question
 from qddlab.advice.scoring import score
 from qddlab.designing.design import TRAINING_SEEDS
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[2], "c45034d"
 J, SCORING_SEEDS, TIMES = math.tau * 1e6, range(100, 110), ("20ns", "1us")
 DEPHASING, REAL = (
     {"weights": {"x": 1e-3, "y": 1e-3}},
@@ -74,21 +70,19 @@ def composite():
             designed(name, composite=True)
 
 
-def recommended(package, question):
+def recommended(question):
     command = [sys.executable, "-m", "qddlab", "recommend", "--cores", "2", *HARDWARE.split()]
-    start, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(package)}
-    text = subprocess.check_output([*command, *question.split()], env=environment, text=True)
+    start = time.perf_counter()
+    text = subprocess.check_output([*command, *question.split()], text=True)
     return time.perf_counter() - start, " ".join(text.splitlines()[2].split())
 
 
 def recommendations():
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "scripts"], cwd=ROOT)
-        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        for question in SLOW_QUESTIONS:
-            old, new = (recommended(Path(root, "scripts"), question) for root in (folder, ROOT))
-            print(f"{question}: {new[0]:.1f} s to {old[0]:.0f} s, {old[0] / new[0]:.1f} times")
-            print(f"  winner: {new[1]}\n  before: {old[1]}")
+    easy, _ = recommended("--storage-time 1us")
+    print(f"an easy question: {easy:.1f} s")
+    for question in SLOW_QUESTIONS:
+        own, winner = recommended(question)
+        print(f"{question}: {own:.1f} s, {own / easy:.1f} times as long\n  winner: {winner}")
 
 
 if __name__ == "__main__":

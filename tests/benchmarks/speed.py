@@ -1,6 +1,6 @@
 """Speed and memory on one core, each beside its baseline in the same run.
 
-python tests/benchmarks/speed.py [cells paper extended scaling kernel baths]
+python tests/benchmarks/speed.py [cells paper extended scaling kernel spins]
 """
 
 import os
@@ -26,6 +26,8 @@ from baseline import baseline_point
 from qddlab.arithmetic import kernels
 from qddlab.arithmetic.limbs import Matrix, Precision
 from qddlab.arithmetic.products import multiply
+from qddlab.arithmetic.shape import Shape
+from qddlab.engine.curves import one_thread
 from qddlab.pipeline.cache.simulator import Simulator
 from qddlab.pipeline.running.plan import Plan
 from qddlab.pipeline.studies.registry import Config
@@ -48,6 +50,7 @@ def kernel_named(name):
 
 
 def baseline_seconds(n1, n2):
+    """It works on the whole matrices, so it takes as long with or without `per_pair`."""
     bath = qddlab.Bath.random(0)
     curve = qddlab.error_curve(qddlab.qdd(n1, n2), bath, GRID).to_numpy().tolist()
     start = time.perf_counter()
@@ -58,11 +61,11 @@ def baseline_seconds(n1, n2):
     return elapsed
 
 
-def curve_seconds(n1, n2, qubits=4, repeats=5):
+def curve_seconds(n1, n2, repeats=5):
     def curve():
         qddlab.error_curve(qddlab.qdd(n1, n2), bath, GRID)
 
-    bath = qddlab.Bath.random(0, qubits=qubits)
+    bath = qddlab.Bath.random(0)
     return statistics.median(seconds(curve) for _ in range(repeats))
 
 
@@ -101,29 +104,35 @@ def cells():
             )
 
 
-def _sweep(order):
+def _sweep(order, count, kernel, options):
+    """Seconds for each bath."""
     cells = [qddlab.qdd(*cell) for cell in product(range(1, order + 1), repeat=2)]
-    return seconds(qddlab.error_curves, cells, qddlab.Bath.random(0), GRID)
+    baths = [qddlab.Bath.random(seed, **options) for seed in range(count)]
+    with kernel_named(kernel):
+        return seconds(qddlab.error_curves, cells, baths, GRID) / count
 
 
-def _grid(study, order, inner, outer, names):
-    sample = list(product(inner, outer))
-    baseline = order**2 * statistics.mean(baseline_seconds(*cell) for cell in sample)
-    print(f"{study}: baseline {baseline:.0f} s, scaled from N1 in {inner} and N2 in {outer}")
-    for name in names:
-        own, memory = simulate_jobs(study, kernel=name, bath={"seeds": 1}, extended={"seeds": 1})
-        print(f"{study}, {name}: {own:.2f} s, {baseline / own:.0f} times, peak {memory:.0f} MB")
-    return baseline
+def _baseline_of_grid(order, inner, outer):
+    total = order**2 * statistics.mean(baseline_seconds(*cell) for cell in product(inner, outer))
+    print(f"N ≤ {order}: baseline {total:.0f} s a bath, scaled from N1 in {inner}, N2 in {outer}")
+    return total
 
 
 def paper():
-    baseline = _grid("paper", 10, (2, 5, 6, 9), (2, 5, 6, 9), KERNELS)
-    own = in_a_new_process(_sweep, 10)
-    print(f"paper, by error_curves: {own:.2f} s, {baseline / own:.0f} times")
+    baseline = _baseline_of_grid(10, (2, 5, 6, 9), (2, 5, 6, 9))
+    runs = [(16, name, {}) for name in KERNELS]
+    runs += [(1, KERNELS[0], {}), (16, KERNELS[0], {"per_pair": True})]
+    for run in runs:
+        own = in_a_new_process(_sweep, 10, *run)
+        print(f"baths, kernel, options {run}: {own:.2f} s a bath, {baseline / own:.0f} times")
 
 
 def extended():
-    _grid("extended", 24, (4, 13, 20), (5, 12, 21), KERNELS[:1])
+    baseline = _baseline_of_grid(24, (4, 13, 20), (5, 12, 21))
+    for seeds in (2, 1):
+        own, memory = simulate_jobs("extended", extended={"seeds": seeds})
+        ratio = seeds * baseline / own
+        print(f"{seeds} bath(s): {own / seeds:.1f} s each, {ratio:.0f} times, peak {memory:.0f} MB")
 
 
 def scaling():
@@ -143,26 +152,30 @@ def kernel():
     square = np.random.default_rng(0).random((2000, 2000))
     peak = 2 * 2000**3 / min(seconds(np.matmul, square, square) for _ in range(8))
     print(f"BLAS peak (dgemm, n = 2000): {peak / 1e9:.0f} GFLOPS")
-    for bits, name in product((126, 400, 880), KERNELS):
-        precision = Precision.of(bits, 32)
-        shape = (24, 2, precision.limbs, 32, 32)
-        matrices = [Matrix(limbs, 0) for limbs in np.random.default_rng(0).random(shape) / 64]
+    for size, bits, name in product((5, 16, 31), (126, 400, 880), KERNELS):
+        shape = Shape(2, (size,) * max(16 // size, 1))
+        precision = Precision.of(bits, shape.dimension)
+        random = np.random.default_rng(0).random((16, precision.limbs, 2, *shape.axes)) / 64
+        matrices = [Matrix(limbs, 0, shape) for limbs in random]
         pairs = list(zip(matrices[::2], matrices[1::2], strict=True))
-        with kernel_named(name):
-            own = min(seconds(multiply, pairs, precision) for _ in range(30)) / len(pairs)
-        flops = 3 * 32**3 * precision.limbs * (precision.limbs + 1)
-        print(f"{bits} bits, {name}: {own * 1e3:.2f} ms, {flops / own / peak:.0%} of peak")
+        with kernel_named(name), one_thread():
+            own = min(seconds(multiply, pairs, precision) for _ in range(8))
+        own /= len(pairs) * len(shape.sizes)
+        flops = 3 * shape.dimension**3 * precision.limbs * (precision.limbs + 1)
+        share = flops / own / peak
+        print(f"size {2 * size}, {bits} bits, {name}: {own * 1e3:.3f} ms, {share:.0%} of peak")
 
 
-def baths():
-    reference = curve_seconds(5, 6)
-    for qubits in range(2, 7):
-        own = reference if qubits == 4 else curve_seconds(5, 6, qubits, repeats=3)
-        _, memory = simulate_jobs(bath={"seeds": 1, "qubits": qubits}, grid={"N1": 5, "N2": 6})
-        print(f"{qubits} spins: {own:.3f} s, ratio {own / reference:.2f}, peak {memory:.0f} MB")
+def spins():
+    """The row N1 = 5 of the paper's cells, on one bath."""
+    reference, _ = simulate_jobs(bath={"seeds": 1}, grid={"N1": 5})
+    for qubits, per_pair in [*((n, False) for n in (8, 16, 30, 60)), (4, True), (6, True)]:
+        bath = {"seeds": 1, "qubits": qubits, "per_pair": per_pair}
+        own, memory = simulate_jobs(bath=bath, grid={"N1": 5})
+        print(f"{bath}: {own:.1f} s, {own / reference:.1f} times 4 spins', peak {memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cells, paper, extended, scaling, kernel, baths)}
+    parts = {part.__name__: part for part in (cells, paper, extended, scaling, kernel, spins)}
     for name in sys.argv[1:] or parts:
         parts[name]()

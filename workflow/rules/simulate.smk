@@ -8,6 +8,7 @@ rule simulate:
     wildcard_constraints:
         task=curve_files.FOLDER_PATTERN,
         seeds=curve_files.SEEDS_PATTERN,
+    priority: lambda wildcards: lab.priority(wildcards)
     resources:
         mem_mb=lambda wildcards, attempt: lab.memory_mb(wildcards, attempt),
         runtime=lambda wildcards, attempt: lab.runtime_minutes(wildcards, attempt),

@@ -1,7 +1,7 @@
 """What decides the numbers of a curve, its identity in the cache, and computing it."""
 
 import warnings
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,7 @@ class RandomBath:
         return tuple(size << self.system_qubits for size in sizes)
 
     def description(self) -> dict[str, Any]:
-        return asdict(self) | {"weights": dict(self.weights)}
+        return vars(self) | {"weights": dict(self.weights)}
 
     def features(self) -> dict[str, bool]:
         weighted = any(weight != 1 for _, weight in self.weights)
@@ -162,7 +162,7 @@ class Task:
         point = folder.partition("_at_")[2]
         return replace(self, intermediate_at=float(point) if point else None)
 
-    @property
+    @cached_property
     def group(self) -> tuple[str, Sequence]:
         """Tasks of one group have the same inner block, and are quicker together."""
         return self.setting_key, shared_part(self.sequence)

@@ -100,6 +100,10 @@ class Lab:
             return self._computation(wildcards).minutes << (attempt - 1)
         return resources.runtime_minutes(self._curve_file(wildcards), attempt)
 
+    def priority(self, wildcards: Any) -> int:
+        """Of a `simulate` job."""
+        return -self._plan.turn(self._curve_file(wildcards).task)
+
     def start(self) -> None:
         """Begin the run. This happens by itself, so a call from `onstart` changes nothing."""
         self._session.start()

@@ -34,6 +34,7 @@ class Plan:
         self._files: dict[str, list[list[CurveFile]]] = {}
         self._tasks: dict[str, Task] = {}
         self._computations: dict[str, Computation] = {}
+        self._turns: dict[object, int] = {}
         self._unsearched = sorted(self.studies.values(), key=lambda study: not study.enabled)
         self._check_job_count(self.enabled)
 
@@ -55,6 +56,10 @@ class Plan:
                 f"the config changed during the run, and no longer has {folder}; run again"
             )
         return self.curves.file(task if task.folder == folder else task.stored_in(folder), seeds)
+
+    def turn(self, task: Task) -> int:
+        """Jobs run group by group, so that most find their batch computed."""
+        return self._turns.setdefault(task.group, len(self._turns))
 
     def computed_files(self, name: str) -> list[Path]:
         study = self.studies[name]

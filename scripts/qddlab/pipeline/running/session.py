@@ -1,6 +1,7 @@
 """One run of Snakemake on one results folder: what happens before, around and after its jobs."""
 
 import functools
+import gc
 import sys
 import threading
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from snakemake_interface_common.exceptions import WorkflowError
 
 from qddlab.errors import InputError
 from qddlab.files import remove_partial_files
+from qddlab.pipeline.cache.curve_files import CurveFile
 from qddlab.pipeline.cache.folder import lock
 from qddlab.pipeline.cache.simulator import Simulator
 from qddlab.pipeline.running import internals, progress, records, slurm_arrays, snakemake_hooks
@@ -20,6 +22,8 @@ from qddlab.workers import WorkerLost, Workers
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+# Thousands of jobs make millions of lasting objects, which Python would search again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def without_traceback(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -42,6 +46,7 @@ class Session:
 
     def __init__(self, workflow: Any, plan: Plan) -> None:
         self._workflow, self.plan = workflow, plan
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         # A cluster job never starts its session, and so works in its own process.
         self.workers = Workers()
         self.simulator = Simulator(self.workers)
@@ -118,7 +123,10 @@ class Session:
             for job in jobs
             if is_local and any(file.startswith(cache) for file in job.output)
         ]
-        self.simulator = Simulator(self.workers, expected)
+        self.simulator = Simulator(self.workers, sorted(expected, key=self._place_in_line))
+
+    def _place_in_line(self, file: CurveFile) -> tuple:
+        return self.plan.turn(file.task), file.seeds
 
     def _vouch_for(self, outputs: set[str]) -> None:
         """`--touch` may mark as current what this config made, by any version of the source."""

@@ -10,7 +10,7 @@ PACKAGE, TESTS = ROOT / "scripts" / "qddlab", ROOT / "tests"
 LAYERS = [
     *["limits", "errors", "files", "units", "progress", "workers"],
     *["arithmetic", "primitives", "tables", "figures", "formats", "sequences", "models"],
-    *["engine", "exact", "noise", "spectroscopy", "analysis", "advice", "designing"],
+    *["engine", "exact", "noise", "spectroscopy", "analysis", "advice", "designing", "circuits"],
     *["pipeline.config", "pipeline.cache", "pipeline.studies", "pipeline.running", "jobs", "cli"],
 ]
 

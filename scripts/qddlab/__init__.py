@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from qddlab.advice.recommend import recommend
 from qddlab.analysis.fits import fit_slopes
+from qddlab.circuits.as_pass import protect_pass
+from qddlab.circuits.budget import error_budget, plot_budget
+from qddlab.circuits.device import Device
+from qddlab.circuits.protect import protect
 from qddlab.designing.design import Design, design
 from qddlab.engine.curves import error_curve, intermediate_errors
 from qddlab.engine.sweeps import error_curves
@@ -36,6 +40,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Bath",
     "Design",
+    "Device",
     "InputError",
     "Noise",
     "NoiseFit",
@@ -50,6 +55,7 @@ __all__ = [
     "cudd",
     "decay_curve",
     "design",
+    "error_budget",
     "error_curve",
     "error_curves",
     "error_formula",
@@ -65,8 +71,11 @@ __all__ = [
     "kdd",
     "nudd",
     "parse_sequence",
+    "plot_budget",
     "plot_curves",
     "plot_decay",
+    "protect",
+    "protect_pass",
     "qdd",
     "recommend",
     "rga",

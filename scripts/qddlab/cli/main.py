@@ -7,7 +7,17 @@ import sys
 from typing import Any
 
 import qddlab
-from qddlab.cli import catalogue, decay, design, project, recommend, sequences, spectrum, terms
+from qddlab.cli import (
+    catalogue,
+    decay,
+    design,
+    project,
+    protect,
+    recommend,
+    sequences,
+    spectrum,
+    terms,
+)
 from qddlab.errors import InputError, warnings_as_lines
 from qddlab.workers import WorkerLost
 
@@ -42,7 +52,17 @@ def build_parser() -> argparse.ArgumentParser:
         help="show the version and the arithmetic kernel in use",
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (catalogue, sequences, terms, spectrum, decay, recommend, design, project):
+    for module in (
+        catalogue,
+        sequences,
+        terms,
+        spectrum,
+        decay,
+        recommend,
+        design,
+        protect,
+        project,
+    ):
         module.add_commands(commands)
     return parser
 

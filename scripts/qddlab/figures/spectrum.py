@@ -12,13 +12,6 @@ from qddlab.figures.style import AXIS_STYLES, PAGE_WIDTH, legend_beside, plain, 
 _ROOM_BELOW, _MOST_DECADES = 30, 8
 
 
-def new_figure() -> Figure:
-    """One of pyplot's, which is what a notebook shows."""
-    from matplotlib import pyplot
-
-    return pyplot.figure(layout="constrained")
-
-
 def draw_fit(
     figure: Figure,
     points: pd.DataFrame,

@@ -136,11 +136,15 @@ def plot_mean(ax: Axes, means: pd.DataFrame, x: str, measure: str, **style: Any)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10], integer=True))
 
 
-def new_axes() -> Axes:
-    """Axes in a figure of pyplot's, which is what a notebook shows."""
+def new_figure() -> Figure:
+    """One of pyplot's, which is what a notebook shows."""
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.figure(layout="constrained")
+
+
+def new_axes() -> Axes:
+    return new_figure().subplots()
 
 
 def legend_beside(ax: Axes) -> None:

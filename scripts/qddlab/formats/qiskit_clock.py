@@ -26,13 +26,13 @@ class Instant(NamedTuple):
 class Clock:
     """One qubit's gate lengths, and the `step` on whose multiples a gate may start."""
 
-    def __init__(self, target: Any, qubit: int | None) -> None:
+    def __init__(self, target: Any, qubit: int | None, step: int = 0) -> None:
         if target is None or not target.dt:
             raise InputError(
                 "placing pulses in a duration needs the device's gate lengths and dt; "
                 "give target=backend.target of a backend that has them"
             )
-        self._target, self.step = target, int(target.pulse_alignment or 1)
+        self._target, self.step = target, step or int(target.pulse_alignment or 1)
         if qubit is not None:
             qubit = whole_number("the qubit", qubit, 0, target.num_qubits - 1)
         self._qubits = range(target.num_qubits) if qubit is None else [qubit]

@@ -5,13 +5,17 @@ from a wait, shares out the rest by the spacing, floors each delay to the device
 what is left over to the middle delay.
 """
 
+import cmath
 import math
+import warnings
 from fractions import Fraction
-from functools import reduce
+from functools import cache, partial, reduce
 from itertools import groupby, pairwise
 from typing import Any
 
-from qddlab.errors import InputError, note
+import numpy as np
+
+from qddlab.errors import InputError, Notice, note
 from qddlab.formats.qiskit_clock import Clock, Instant, delays
 from qddlab.formats.qiskit_gates import GateSet, standard_gate
 from qddlab.primitives import pauli
@@ -43,11 +47,7 @@ def gates_and_spacing(
         return _untimed(_pauli_instants(times, pulses), name)
 
     gate_set = GateSet(target)
-    instants = _instants(times, pulses, gate_set, drive_z=target is not None)
-    if gate_set.rebuilt_angles:
-        angles = ", ".join(f"{math.degrees(a):g}°" for a in sorted(gate_set.rebuilt_angles))
-        note(f"{name}: the target cannot turn by {angles} at once, so two sx gates stand in")
-    undoing = gate_set.undoing(net_unitary(pulses))
+    instants, undoing = _spelt(times, pulses, name, gate_set, drive_z=target is not None)
     if (sum(len(instant.gates) for instant in instants) + len(undoing)) % 2:
         undoing.append(gate_set.nothing())
     if clock is None or duration is None:
@@ -60,6 +60,53 @@ def gates_and_spacing(
     clock.note_if_off_step(room)
     gaps = delays(instants, undoing, clock, storage, clock.whole(room), name)
     return _timed([*(instant.gates for instant in instants), undoing], gaps, clock.step, gate_set)
+
+
+class Filler:
+    """Stretches a sequence over waits of any length, with its first and last pulses inside."""
+
+    def __init__(
+        self, times: list[Fraction], pulses: list[str], name: str, target: Any, step: int
+    ) -> None:
+        _note_z_pulses(pulses, name, target)
+        self._instants, self._undoing = _spelt(times, pulses, name, GateSet(target), drive_z=True)
+        self._groups = [*(instant.gates for instant in self._instants), self._undoing]
+        self._name, self._clock = name, cache(partial(Clock, target, step=step))
+        gates = (gate.to_matrix() for group in self._groups for gate in group)
+        #: The gates multiply to exp(i phase).
+        self.phase = cmath.phase(reduce(lambda early, late: late @ early, gates, np.eye(2))[0, 0])
+
+    def between(self, qubit: int, start: int, end: int) -> list[tuple[int, int, Any]]:
+        """Each gate with its start and its end, in dt; or none, if they do not fit."""
+        clock, instants, found = self._clock(qubit), self._instants, []
+        now = clock.above(start)
+        wait = (end - now) // clock.step * clock.step
+        ends = [own for own in instants[:1] + instants[-1:] if own.time in (0, 1)]
+        overhangs = [clock.above(clock.length(own.gates) / 2) for own in ends]
+        duration = wait - sum(overhangs) - clock.length(self._undoing)
+        if not instants or duration <= 0:
+            return []
+        try:
+            with warnings.catch_warnings(action="ignore", category=Notice):
+                gaps = delays(instants, self._undoing, clock, duration, wait, self._name)
+        except InputError:
+            return []
+        for gap, group in zip(gaps, self._groups, strict=True):
+            now += gap
+            for gate in group:
+                found.append((now, now := now + clock.length([gate]), gate))
+        return found
+
+
+def _spelt(
+    times: list[Fraction], pulses: list[str], name: str, gate_set: GateSet, drive_z: bool
+) -> tuple[list[Instant], list[Any]]:
+    """The pulses as gates, and the gates that undo their net rotation."""
+    instants = _instants(times, pulses, gate_set, drive_z)
+    if gate_set.rebuilt_angles:
+        angles = ", ".join(f"{math.degrees(a):g}°" for a in sorted(gate_set.rebuilt_angles))
+        note(f"{name}: the target cannot turn by {angles} at once, so two sx gates stand in")
+    return instants, gate_set.undoing(net_unitary(pulses))
 
 
 def _note_z_pulses(pulses: list[str], name: str, target: Any) -> None:

@@ -150,7 +150,8 @@ class NoiseFit:
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the data with the fitted curves, and the spectrum with its band."""
-        from qddlab.figures.spectrum import draw_fit, new_figure
+        from qddlab.figures.spectrum import draw_fit
+        from qddlab.figures.style import new_figure
 
         figure = figure or new_figure()
         with one_thread():

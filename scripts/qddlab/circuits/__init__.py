@@ -1,0 +1,1 @@
+"""Whole circuits on a device: what crosstalk and detuning cost them, and pulses that undo it."""

@@ -1,0 +1,138 @@
+"""`protect`: a circuit with pulses in its idle windows, and its known phases undone."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from qddlab.circuits.device import Device
+from qddlab.circuits.frames import COMPENSATION, State
+from qddlab.circuits.phases import KNOWN_ZZ, Phases, by_segment
+from qddlab.circuits.placing import placed_pulses
+from qddlab.circuits.schedule import Schedule, Timed, Wires, gaps, pulse_length
+from qddlab.designing.design import Design
+from qddlab.engine.curves import one_thread
+from qddlab.errors import import_extra, note, require
+from qddlab.formats.qiskit_export import Filler
+from qddlab.formats.qiskit_gates import standard_gate
+from qddlab.sequences.notation import parse_sequence
+from qddlab.sequences.sequence import Sequence
+
+# A smaller angle, in radians, is not worth a gate.
+_SMALLEST_ANGLE = 1e-5
+Played = Sequence | Design | str | None
+#: By qubit and index in its wire, the operations to put before that one.
+Additions = dict[tuple[int, int], list[Timed]]
+
+
+def protect(
+    circuit: Any,
+    device: Device,
+    *,
+    sequence: Played = None,
+    compensate: bool = True,
+) -> Any:
+    """The transpiled circuit, scheduled, with pulses against crosstalk and detuning in its waits.
+
+    The pulses keep its operator and its duration. With `sequence`, that is stretched over each wait
+    that it fits. Unless `compensate` is off, rz gates also undo the phases that measured ZZ rates
+    are known to make, which changes the ideal operator.
+    """
+    schedule = Schedule.of(circuit, device)
+    phases = Phases(schedule.wires, schedule.duration, device)
+    if sequence is None:
+        with one_thread():
+            additions, phase = _chosen(schedule, phases, bool(compensate))
+    else:
+        additions, phase = _played(schedule, phases, _as_sequence(sequence))
+    wires = _with(schedule.wires, additions)
+    if compensate:
+        wires = _with(wires, undoing := _compensations(Phases(wires, schedule.duration, device)))
+        if undoing:
+            note(
+                "rz gates now undo the phases of the measured ZZ rates. So the ideal operator has "
+                "changed, and is only as right as that calibration; compensate=False keeps it"
+            )
+    out = schedule.written(wires, circuit.copy_empty_like())
+    out.global_phase += phase
+    return out
+
+
+def _as_sequence(given: Any) -> Sequence:
+    sequence = given.sequence if isinstance(given, Design) else given
+    sequence = parse_sequence(sequence) if isinstance(sequence, str) else sequence
+    require("the sequence", sequence, Sequence, "qddlab.xy4()")
+    return sequence
+
+
+def _chosen(schedule: Schedule, phases: Phases, compensate: bool) -> tuple[Additions, float]:
+    """And the global phase that keeps the operator."""
+    additions: Additions = defaultdict(list)
+    x, there, back = standard_gate("x"), *(standard_gate("rz", s * math.pi) for s in (1, -1))
+    reversed_count = 0
+    for window in placed_pulses(schedule, phases, compensate):
+        own, qubits = additions[window.qubit, window.index], (window.qubit,)
+        for start, sense in zip(window.starts.tolist(), window.senses.tolist(), strict=True):
+            end = start + window.length
+            pulse = Timed(start, end, x, qubits)
+            turned = [Timed(start, start, there, qubits), pulse, Timed(end, end, back, qubits)]
+            own += [pulse] if sense > 0 else turned
+            reversed_count += sense < 0
+    return additions, math.pi * (reversed_count % 2)
+
+
+def _played(schedule: Schedule, phases: Phases, sequence: Sequence) -> tuple[Additions, float]:
+    device, additions, short = phases.device, {}, 0
+    filler = Filler(
+        *sequence.one_qubit_pulses("a wait in a circuit"), sequence.name, device.target, device.step
+    )
+    for qubit, wire in schedule.wires.items():
+        frames = phases.frames[qubit]
+        for index, (start, end) in enumerate(gaps(wire, schedule.duration)):
+            is_needed = frames.states[frames.before[index][0]] is State.LIVE
+            if is_needed and end - start >= pulse_length(device, qubit) > 0:
+                if gates := filler.between(qubit, start, end):
+                    additions[qubit, index] = [Timed(*own, (qubit,)) for own in gates]
+                short += not gates
+    if short:
+        note(
+            f"{sequence.name} fills {len(additions)} wait(s); {short} are too short, and stay bare"
+        )
+    return additions, -filler.phase * len(additions)
+
+
+def _compensations(phases: Phases) -> Additions:
+    """Before each pulse, and at the end of each segment, an rz for the known phase so far."""
+    additions: Additions = {}
+    rz = import_extra("qiskit.circuit.library", "qiskit").RZGate
+    for qubit, frames in phases.frames.items():
+        turns = phases.turns(qubit)[KNOWN_ZZ]
+        totals = by_segment(frames, turns)
+        # What is still to come in its segment, from each knot on.
+        sums = np.append(0, np.cumsum(frames.old * turns))
+        ends = sums[frames.segments.searchsorted(np.arange(len(totals)), "right")]
+        undone = list(frames.undone)
+        for index, time, segment, sign, is_last in frames.stops:
+            to_come = 0 if is_last else ends[segment] - sums[frames.knots.searchsorted(time)]
+            due = totals[segment] - to_come + undone[segment]
+            if (
+                frames.is_live[segment]
+                and abs(2 * due) > _SMALLEST_ANGLE
+                and (is_last or not frames.undone[segment])
+            ):
+                gate = rz(-2 * sign * float(due), label=COMPENSATION)
+                additions[qubit, index] = [Timed(time, time, gate, (qubit,))]
+                undone[segment] -= due
+    return additions
+
+
+def _with(wires: Wires, additions: Additions) -> Wires:
+    return {
+        qubit: [
+            own
+            for index in range(len(wire) + 1)
+            for own in (*additions.get((qubit, index), ()), *wire[index : index + 1])
+        ]
+        for qubit, wire in wires.items()
+    }

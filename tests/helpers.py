@@ -35,6 +35,11 @@ def check(rows, bath, point, **options):
     return literal.errors(rows, operators, 10.0**point / bath.J, **options)
 
 
+def hamiltonian(bath):
+    qubits = bath.system_qubits
+    return sum(np.kron(pauli.matrix(index, qubits), op) for index, op in bath.operators.items())
+
+
 def assert_digits(actual, expected, tolerance=1e-8):
     np.testing.assert_allclose(
         np.array(actual, float), np.array(expected, float), rtol=0, atol=tolerance

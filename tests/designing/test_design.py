@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import qddlab
-from helpers import assert_digits, small_bath
+from helpers import assert_digits, hamiltonian, small_bath
 from qddlab import Noise, PulseModel, Spectrum
 from qddlab.advice.question import Question
 from qddlab.advice.scoring import score_with
@@ -95,7 +95,7 @@ def test_a_baths_blocks_have_its_energies(options, sizes):
     found = blocks(bath)
     assert sorted(len(block.hamiltonian) for block in found) == sizes
     copies = [(np.linalg.eigvalsh(h), round(share * 32 / len(h))) for h, share in found]
-    whole = np.linalg.eigvalsh(sum(bath.scaled_terms) * bath.scale)
+    whole = np.linalg.eigvalsh(hamiltonian(bath))
     assert_digits(sorted(np.concatenate([np.tile(*pair) for pair in copies])), whole, 1e-15)
 
 

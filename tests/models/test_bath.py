@@ -7,9 +7,8 @@ import qutip
 from scipy import sparse
 
 import qddlab
-from helpers import DATA
+from helpers import DATA, hamiltonian
 from literal import PAULI
-from qddlab.primitives import pauli
 
 GOOD = dict(np.load(DATA / "bath_fast.npz"))
 
@@ -108,9 +107,7 @@ def test_sparse_matrices_and_a_plain_zero(tmp_path):
 @pytest.mark.parametrize("qubits", [1, 2])
 def test_a_whole_hamiltonian_is_split(tmp_path, qubits):
     bath = qddlab.Bath.random(3, qubits=2, system_qubits=qubits, weights={"y": 0})
-    whole = sum(
-        np.kron(pauli.matrix(k, bath.system_qubits), op) for k, op in bath.operators.items()
-    )
+    whole = hamiltonian(bath)
     np.savez(tmp_path / "h.npz", H=whole, system_qubits=qubits)
     splits = [qddlab.Bath.from_hamiltonian(whole, qubits), qddlab.Bath.load(tmp_path / "h.npz")]
     if qubits == 1:

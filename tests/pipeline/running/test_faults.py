@@ -47,12 +47,13 @@ def test_an_interrupted_run(project, undisturbed, fault):
         log = run.communicate(timeout=120)[0]
     assert "Traceback" not in log
     wait_until(lambda: not any(map(is_alive, children)), 30)
-    # A worker killed while idle costs no job, and the run goes on with a new one.
+    # A killed worker costs no job unless one waits for it, and the run goes on with a new one.
     assert run.returncode != 0 or fault == "kill a worker"
     assert all(len(read_table(path)[0]["seed"]) for path in project.cached())
 
     # A kill seldom lands within a write, so leave what one would.
     (project.cached()[0].parent / f".{'0' * 32}.partial").touch()
+    (project.folder / CURVES).unlink(missing_ok=True)
     assert project.snakemake(CURVES, cores=2) < 72
     pd.testing.assert_frame_equal(project.curves(), undisturbed, check_exact=True)
     assert not list(project.results.rglob("*.partial"))

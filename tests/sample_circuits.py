@@ -55,6 +55,16 @@ def qft(count=5, seed=0):
     return circuit
 
 
+def trotter(count=5, steps=12, angle=0.15):
+    circuit = QuantumCircuit(count)
+    circuit.h(range(count))
+    for _ in range(steps):
+        circuit.rx(angle, range(count))
+        for qubit in [*range(0, count - 1, 2), *range(1, count - 1, 2)]:
+            circuit.rzz(angle, qubit, qubit + 1)
+    return circuit
+
+
 CIRCUITS = {
     "GHZ, 8": ghz,
     "memory, 6": memory,

@@ -23,7 +23,18 @@ from qiskit.circuit.library import quantum_volume
 
 import qddlab
 from plain_circuit import infidelity, zz_rates
-from sample_circuits import CIRCUITS, RIVALS, backend, ghz, layers, memory, padded, qft, transpiled
+from sample_circuits import (
+    CIRCUITS,
+    RIVALS,
+    backend,
+    ghz,
+    layers,
+    memory,
+    padded,
+    qft,
+    transpiled,
+    trotter,
+)
 
 DEVICES = ("FakeSherbrooke", "FakeBoston")
 
@@ -66,6 +77,7 @@ def budget():
         lambda: layers(7, 3, 1),
         lambda: layers(5, 8, 2),
     ]
+    makers += [trotter, lambda: trotter(4, 4, 0.6)]
     rows = []
     for name, (number, make) in product((*DEVICES, "FakeKyiv"), enumerate(makers)):
         circuit, target = transpiled(make(), name), backend(name).target

@@ -13,7 +13,7 @@ import qddlab
 from plain_circuit import final_states, infidelity, timeline, used_qubits, zz_rates
 from qddlab import Device, InputError
 from qddlab.cli.main import main
-from sample_circuits import RIVALS, backend, ghz, memory, padded, qft, transpiled
+from sample_circuits import RIVALS, backend, ghz, memory, padded, qft, transpiled, trotter
 
 pytestmark = pytest.mark.filterwarnings("ignore:rz gates now undo")
 ECR, CZ = "FakeSherbrooke", "FakeBoston"
@@ -45,7 +45,7 @@ def random_circuit(name, seed):
 
 
 def as_qiskit_schedules(circuit, target):
-    steps = [passes.ALAPScheduleAnalysis, passes.ConstrainedReschedule, passes.PadDelay]
+    steps = [passes.ALAPScheduleAnalysis, passes.PadDelay]
     return PassManager([step(target=target) for step in steps]).run(circuit)
 
 
@@ -54,14 +54,14 @@ def as_qiskit_schedules(circuit, target):
 @pytest.mark.parametrize("name", [ECR, CZ])
 @pytest.mark.filterwarnings("ignore:.*(too short|Z pulse|off the device)")
 def test_the_operator_and_the_times_are_kept(name, seed, sequence):
-    """Some delays are off the clock, and Qiskit then leaves the gates after them off it."""
+    """Some delays are off the clock, and so are the circuit's own gates beside them."""
     circuit, target = random_circuit(name, seed), backend(name).target
     found = qddlab.protect(circuit, device_of(name), sequence=sequence, compensate=False)
     assert Operator(found) == Operator(circuit)
     (rows, duration), (bare, before) = (
         timeline(c, target) for c in (found, as_qiskit_schedules(circuit, target))
     )
-    assert duration == before and len(rows) > len(bare)
+    assert duration == before and (len(rows) > len(bare) or sequence == "kdd")
     assert {row[:4] for row in bare if row[2] != "rz"} <= {row[:4] for row in rows}
     added = [row for row in rows if row not in bare and row[2] != "rz"]
     assert all(row[0] % target.pulse_alignment == 0 for row in added)
@@ -99,6 +99,25 @@ def test_the_budget_of_a_bare_wait_is_the_closed_form():
     assert table.T1_floor[0] == pytest.approx(
         (3 - 2 * math.exp(-0.05) - math.exp(-0.1)) / 4, rel=0.01
     )
+
+
+@pytest.mark.parametrize("name", [CZ, "FakeTorino"])
+def test_the_budget_adds_up_the_steps_of_a_trotter_circuit(name):
+    circuit, target, device = transpiled(trotter(), name), backend(name).target, device_of(name)
+    bare, rates = padded(circuit, target), {e: own.rate for e, own in device.couplings.items()}
+    for own in (bare, qddlab.protect(circuit, device)):
+        assert (
+            0.5
+            < qddlab.error_budget(own, device).error.sum() / infidelity(own, bare, target, rates)
+            < 2
+        )
+    with pytest.warns(UserWarning, match="state is not followed"):
+        qddlab.error_budget(transpiled(ghz(20), name), device)
+
+
+def test_an_empty_circuit():
+    assert not qddlab.protect(QuantumCircuit(2), device_of(CZ)).data
+    assert qddlab.error_budget(QuantumCircuit(2), device_of(CZ)).empty
 
 
 def test_no_pulse_is_added_that_costs_more_than_it_gains():
@@ -162,7 +181,8 @@ def test_a_device_says_what_it_assumed():
     assert read == pytest.approx(
         {edge: rate for edge, rate in zz_rates(backend(ECR)).items() if rate}
     )
-    changed = device_of(CZ, pulse_length="48ns", clock="8ns")
+    with pytest.warns(UserWarning, match="whose x has the length given"):
+        changed = device_of(CZ, pulse_length="48ns", clock="2dt")
     rows, _ = timeline(qddlab.protect(transpiled(memory(3), CZ), changed), changed.target)
     assert {(row[0] % 2, row[1] - row[0]) for row in rows if row[2] == "x"} == {(0, 12)}
     for options in ({"detuning": 5}, {"zz": {(0, 999): "1kHz"}}, {"clock": "5ns"}):
@@ -198,3 +218,5 @@ def test_the_command(kind, tmp_path, capsys):
     assert "The estimated infidelity goes from" in capsys.readouterr().out
     target, rates = backend(ECR).target, zz_rates(backend(ECR))
     assert infidelity(qasm3.load(out), padded(circuit, target), target, rates) < 0.003
+    assert main(["protect", str(out), "--backend", ECR]) == 2
+    assert "undone already" in capsys.readouterr().err

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from qddlab.circuits import coherent
 from qddlab.circuits.device import Device
 from qddlab.circuits.frames import Flip, Frames
-from qddlab.circuits.phases import DETUNING, KNOWN_ZZ, Phases, pieces_at, pulse_costs
+from qddlab.circuits.phases import DETUNING, KNOWN_ZZ, Key, Phases, pieces_at, pulse_costs
 from qddlab.circuits.schedule import Schedule, Timed
+from qddlab.errors import note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,9 +60,8 @@ def _budget(schedule: Schedule, device: Device) -> pd.DataFrame:
     phases = Phases(wires, schedule.duration, device)
     edges = [(a, b) for a, b in device.couplings if a in wires and b in wires]
     costs: dict[tuple, dict[str, float]] = defaultdict(lambda: dict.fromkeys(CAUSES, 0.0))
-    for key, amplitude in phases.amplitudes().items():
-        where = key[::2] if len(key) == 4 else key[:1]
-        costs[where]["detuning" if key[2] == DETUNING else "crosstalk"] += amplitude**2
+    for (where, cause, *_), cost in _phase_costs(schedule, phases).items():
+        costs[where][cause] += cost
     rows = []
     for qubit, frames in phases.frames.items():
         costs[qubit,]["pulses"] = sum(
@@ -76,6 +77,38 @@ def _budget(schedule: Schedule, device: Device) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["kind", "qubit", "other", *CAUSES, "T1_floor"])
     table.insert(3, "error", table[list(CAUSES)].sum(axis=1))
     return table.astype({"other": "Int64"})
+
+
+def _phase_costs(schedule: Schedule, phases: Phases) -> dict[Any, float]:
+    couplings = phases.device.couplings
+
+    def source_of(key: Key) -> tuple:
+        """Its row and column, and the unknown that it is proportional to, if any."""
+        where, other = key[::2] if len(key) == 4 else key[:1], key[2]
+        if other == DETUNING:
+            return where, "detuning", key[0]
+        edge = min(key[0], other), max(key[0], other)
+        return where, "crosstalk", None if other == KNOWN_ZZ or couplings[edge].is_known else edge
+
+    amplitudes, costs = phases.amplitudes(), defaultdict[Any, float](float)
+    if coherent.can_follow(schedule, phases, len(set(map(source_of, amplitudes)))):
+        changes, amplitudes = coherent.deviations(schedule, phases, amplitudes, source_of)
+        together: dict[Any, dict] = defaultdict(dict)
+        for source, change in changes.items():
+            together[source[-1]][source] = change  # type: ignore[index]
+        # Rows with one unknown add as vectors, and share that cost by their own.
+        for own in together.values():
+            squares = {source: np.vdot(change, change).real for source, change in own.items()}
+            factor = np.linalg.norm(sum(own.values())) ** 2 / (sum(squares.values()) or 1)
+            costs.update({source: float(factor * square) for source, square in squares.items()})
+    else:
+        note(
+            "the circuit's state is not followed, for its size, a parameter, a reset or an early "
+            "measurement. So errors that add up over repeated steps can be well above this budget"
+        )
+    for key, amplitude in amplitudes.items():
+        costs[source_of(key)] += amplitude**2
+    return costs
 
 
 def _is_gate(own: Timed) -> bool:

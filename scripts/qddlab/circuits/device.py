@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from qddlab import units
-from qddlab.errors import InputError, import_extra, real_number, whole_number
+from qddlab.errors import InputError, import_extra, note, real_number, whole_number
+from qddlab.formats.qiskit_clock import Clock
 
 Edge = tuple[int, int]
 Value = float | str
@@ -66,6 +67,7 @@ class Device:
         count, remarks = target.num_qubits, [f"{getattr(backend, 'name', 'A target')}: "]
         if pulse_length is not None:
             target = _with_pulse_lengths(target, pulse_length)
+            note("the circuits' times will hold only on a device whose x has the length given")
         step = _step(target, clock)
         lengths = {own.duration for own in target["x"].values() if own and own.duration}
         remarks[0] += (
@@ -138,7 +140,7 @@ def _step(target: Any, clock: Value | None) -> int:
 
 def _in_dt(target: Any, name: str, time: Value) -> int:
     step = int(target.pulse_alignment or 1)
-    steps = units.positive_time(name, time) / (step * target.dt)
+    steps = Clock(target, None).read(name, time) / step
     if not (abs(steps - round(steps)) < 0.01 and 1 <= round(steps) <= 10**6):
         raise InputError(
             f"{name} is {time!r}; give a multiple of the device's step, "
@@ -212,7 +214,9 @@ def _by_qubit(given: Any, usual: list[float], read: Callable[[Any], float]) -> t
 
 def _rate(value: Any, signed: bool = False) -> float:
     rate = units.radians_per_second(value) if isinstance(value, str) else value
-    rate = real_number("a rate", rate, -_LARGEST_RATE * signed, _LARGEST_RATE)
+    rate = real_number("a rate in rad/s", rate, -_LARGEST_RATE, _LARGEST_RATE)
+    if rate < 0 and not signed:
+        raise InputError(f"{value!r} is a size here, with no sign; only zz by edge takes signs")
     if not isinstance(value, str) and 0 < abs(rate) < _SMALLEST_PLAIN_RATE:
         raise InputError(f"the rate {value!r} would be in rad/s; give it a unit, as in '5kHz'")
     return rate

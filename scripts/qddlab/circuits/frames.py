@@ -66,6 +66,8 @@ class Frames:
         #: Runs of π pulses whose errors can cancel, each with its segment.
         self.trains: list[tuple[int, list[Flip]]] = []
         self.stops: list[Stop] = []
+        #: The start and the end of each gate whose path is a guess, as that of a cx's target is.
+        self.guesses: list[tuple[int, int]] = []
         #: The segment and the sign before each operation, and after the last.
         self.before: list[tuple[int, int]] = []
         self._qubit, self._sign, self._angle, self._is_train_open = qubit, 1, 0.0, False
@@ -121,6 +123,8 @@ class Frames:
         else:
             if name not in ("ecr", "cx") and name not in _ONE_QUBIT_TURNS:
                 note(f"how {name} is played is not known; it is taken for a steady quarter turn")
+            if len(own.qubits) > 1 and name != "ecr":
+                self.guesses.append((own.start, own.end))
             self._stop(index, own.start, is_last=True)
             for count, (cos, sin) in enumerate(_QUARTERS, start=1):
                 self._piece(

@@ -52,7 +52,8 @@ def protect(
         if undoing:
             note(
                 "rz gates now undo the phases of the measured ZZ rates. So the ideal operator has "
-                "changed, and is only as right as that calibration; compensate=False keeps it"
+                "changed, and is only as right as that calibration. Do not transpile it again; "
+                "compensate=False or --no-compensate keeps the operator"
             )
     out = schedule.written(wires, circuit.copy_empty_like())
     out.global_phase += phase
@@ -108,6 +109,8 @@ def _compensations(phases: Phases) -> Additions:
     rz = import_extra("qiskit.circuit.library", "qiskit").RZGate
     for qubit, frames in phases.frames.items():
         turns = phases.turns(qubit)[KNOWN_ZZ]
+        for guess in frames.guesses:
+            turns[slice(*frames.knots.searchsorted(guess))] = 0
         totals = by_segment(frames, turns)
         # What is still to come in its segment, from each knot on.
         sums = np.append(0, np.cumsum(frames.old * turns))

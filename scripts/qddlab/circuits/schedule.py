@@ -40,7 +40,9 @@ class Schedule:
         length = cache(lambda name, qubits: _length(device.target, name, qubits))
         operations, duration = [], 0
         wires: Wires = {}
-        for place, (own, start) in enumerate(zip(timed.data, timed.op_start_times, strict=True)):
+        for place, (own, start) in enumerate(
+            zip(timed.data, timed.op_start_times if timed.data else (), strict=True)
+        ):
             name, qubits = own.name, tuple(index[qubit] for qubit in own.qubits)
             end = start + (int(own.params[0]) if name == "delay" else length(name, qubits))
             duration = max(duration, end)
@@ -120,7 +122,7 @@ def _check(circuit: Any, target: Any) -> None:
             "known beforehand; give only the part that has none"
         )
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    for name, bits in {(own.name, own.qubits) for own in circuit.data}:
+    for name, bits in dict.fromkeys((own.name, own.qubits) for own in circuit.data):
         qubits = tuple(index[bit] for bit in bits)
         if name in ("barrier", "delay"):
             continue
@@ -146,8 +148,6 @@ def _scheduled(circuit: Any, target: Any) -> Any:
     transpiler = import_extra("qiskit.transpiler", "qiskit")
     passes = import_extra("qiskit.transpiler.passes", "qiskit")
     steps = [passes.TimeUnitConversion(target=target), passes.ALAPScheduleAnalysis(target=target)]
-    if target.pulse_alignment > 1 or target.acquire_alignment > 1:
-        steps.append(passes.ConstrainedReschedule(target=target))
     try:
         return transpiler.PassManager(steps).run(circuit)
     except transpiler.TranspilerError as error:

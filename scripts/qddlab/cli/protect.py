@@ -6,6 +6,7 @@ from typing import Any
 from qddlab import units
 from qddlab.circuits.budget import error_budget, plot_budget, total_error
 from qddlab.circuits.device import Device
+from qddlab.circuits.frames import COMPENSATION
 from qddlab.circuits.protect import protect
 from qddlab.cli import options, output
 from qddlab.errors import InputError, import_extra, suggestion
@@ -71,6 +72,10 @@ def _protect(arguments: argparse.Namespace) -> None:
     names = ("detuning", "flip_error", "zz", "pulse_error", "pulse_length", "clock")
     device = Device.from_backend(backend, **{name: getattr(arguments, name) for name in names})
     if arguments.transpile:
+        if _is_compensated(circuits):
+            raise InputError(
+                f"{arguments.file}: --transpile would spoil its protection; give the original"
+            )
         circuits = _transpiled(circuits, backend)
     choices = {"sequence": arguments.sequence, "compensate": not arguments.no_compensate}
     protected = [protect(circuit, device, **choices) for circuit in circuits]
@@ -78,12 +83,16 @@ def _protect(arguments: argparse.Namespace) -> None:
     for before, after in zip(circuits, protected, strict=True):
         print(_summary(before, after, device))
     if arguments.output:
-        write_circuits(arguments.output, protected)
+        write_circuits(arguments.output, protected, _is_compensated(protected))
     if arguments.plot:
         from qddlab.figures.style import drawing
 
         with drawing([arguments.plot]) as figure:
             plot_budget(protected[0], device, figure)
+
+
+def _is_compensated(circuits: list[Any]) -> bool:
+    return any(own.label == COMPENSATION for circuit in circuits for own in circuit.data)
 
 
 def _backend(name: str) -> Any:

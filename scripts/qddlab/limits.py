@@ -11,7 +11,9 @@ TERM_PULSES = 10_000
 INTERMEDIATE_STEPS = 1000
 SYSTEM_QUBITS = 3
 DIMENSION = 512  # of system and bath together
-BATH_QUBITS = 60  # whose largest block, with three system qubits, is within DIMENSION
+BATH_QUBITS = 60
+# For a bath too large for DIMENSION: of the system with its largest block, and of one such matrix.
+BLOCK_DIMENSION, BLOCK_BYTES = 128, 8 * 2**20
 PRECISION_BITS = 5000  # resolves errors down to about 1e-1480
 LOG10_JTAU = (-100.0, 6.0)
 PHASE = 1e18  # ‖H‖ times the total duration

@@ -7,6 +7,7 @@ import pytest
 import qddlab
 from helpers import DATA, assert_digits
 from qddlab import Bath, PulseModel
+from qddlab.engine.experiment import Experiment, Target
 
 STORED = pd.read_csv(DATA / "spin_values.csv")
 
@@ -73,3 +74,11 @@ def test_thirty_spins_have_the_orders_and_refuse_whole_matrices(tmp_path):
     with pytest.raises(qddlab.InputError, match=r"with per_pair .* limit is 8"):
         Bath.random(0, qubits=9, per_pair=True)
     assert not list(tmp_path.iterdir())
+
+
+def test_what_would_pass_the_memory_is_refused():
+    with pytest.raises(qddlab.InputError, match="3 system qubits the limit is 15"):
+        Bath.random(0, qubits=16, system_qubits=3)
+    experiment = Experiment((Bath.random(0, qubits=60),), PulseModel(), "frobenius")
+    with pytest.raises(qddlab.InputError, match="would pass 1 GB"):
+        experiment.measure([(Target(qddlab.xy4()), 1000)], -80)

@@ -11,7 +11,8 @@ from qddlab.arithmetic.shape import Shape
 Letter = TypeVar("Letter", bound=Hashable)
 
 _WORKING_BYTES = 8 * 2**20
-_FEWEST_LETTERS = 32
+# So many letters are held at once, within a larger allowance; and the fewest, whatever their size.
+_ENOUGH_LETTERS, _LARGER_BYTES, _FEWEST_LETTERS = 32, 64 * 2**20, 4
 
 
 def word_products(
@@ -41,7 +42,7 @@ def _products(
     precision: Precision,
     shape: Shape,
 ) -> Iterator[Matrix]:
-    room = max(_FEWEST_LETTERS, _WORKING_BYTES // (16 * precision.limbs * shape.numbers))
+    room = _room(16 * precision.limbs * shape.numbers)
     for batch, letters in _batches(words, room):
         if len(letters) <= room:
             number = {letter: index for index, letter in enumerate(letters)}
@@ -52,6 +53,11 @@ def _products(
             halves = [word[: len(word) // 2], word[len(word) // 2 :]]
             early, late = _products(halves, matrices_of, precision, shape)
             yield from multiply([(late, early)], precision)
+
+
+def _room(size: int) -> int:
+    """How many matrices of this many bytes to hold."""
+    return max(_WORKING_BYTES // size, min(_ENOUGH_LETTERS, _LARGER_BYTES // size), _FEWEST_LETTERS)
 
 
 def _batches(
@@ -73,7 +79,7 @@ def _batches(
 
 def _by_pairs(words: list[list[int]], matrices: list[Matrix], precision: Precision) -> list[Matrix]:
     """Multiply neighbours, round after round. Equal pairs are multiplied once."""
-    room = 4 * max(len(matrices), _FEWEST_LETTERS)
+    room = 4 * max(len(matrices), min(_ENOUGH_LETTERS, _room(matrices[0].limbs.nbytes)))
     while any(len(word) > 1 for word in words):
         pairs = [list(zip(word[::2], word[1::2], strict=False)) for word in words]
         distinct = list(dict.fromkeys(chain.from_iterable(pairs)))

@@ -19,7 +19,7 @@ from qddlab.designing.descent import Trainer
 from qddlab.designing.layout import Layout
 from qddlab.designing.noise_model import NoiseModel
 from qddlab.engine.curves import one_thread
-from qddlab.errors import InputError
+from qddlab.errors import InputError, note
 from qddlab.models.bath import Bath
 from qddlab.models.blocks import blocks
 from qddlab.noise.bloch.recorded_histories import Recording
@@ -35,6 +35,7 @@ _DRAWS, _MOST_FAILED_DRAWS = 4, 200
 _FEW_BATHS, _FEW_HISTORIES, _ALL_HISTORIES = 4, 128, 1024
 # A model holds at most about this many matrix entries for each pulse, or this many steps of noise.
 _MOST_ENTRIES, _MOST_NOISE_STEPS = 60_000, 400_000
+_LARGE_BLOCK = 32
 # The search's random numbers stay apart from those that score.
 _STREAM = 2**33
 
@@ -61,6 +62,11 @@ class Search:
                 f"qubit and bath have the dimension {size}, even after using any symmetry; "
                 f"a design takes at most {limits.DESIGN_DIMENSION}, so train on a smaller bath"
             )
+        if size > _LARGE_BLOCK and self.effort <= 1:
+            note(
+                "on a bath this large the search takes few steps, and may miss a far better "
+                "design; raise the effort, or design on about 10 spins and score the result here"
+            )
 
     def start(self, index: int) -> Found | None:
         """None if no pulses fit the hardware."""
@@ -70,11 +76,15 @@ class Search:
     def explore(self, index: int) -> Found | None:
         """Short descents from many layouts, then a longer one from the best few."""
         random, trainer = self._random(index, 0), self._trainer(index)
-        trials, budget, work = [], self.effort * _WORK, min(self.effort, 1) * _WORK
+        trials: list[Found] = []
+        budget, work = self.effort * _WORK, min(self.effort, 1) * _WORK
         named = _named_layouts(self.question, self._most_pulses, trainer)
         # The starts take turns with the best of the named sequences.
         first = starts.ready(named[index % len(named)], self.question, random) if named else None
-        while trainer.work < _TRYING * budget and (layout := first or self._draw(trainer, random)):
+        # On a large bath, ranking those can use up the whole share; it still gets one trial.
+        while (not trials or trainer.work < _TRYING * budget) and (
+            layout := first or self._draw(trainer, random)
+        ):
             trials.append(_descended(trainer, layout, _TRIAL_SHARE * work))
             first = None
         best = sorted(trials, key=_value)[:_KEPT_TRIALS]

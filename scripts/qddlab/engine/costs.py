@@ -10,7 +10,7 @@ from qddlab.sequences.sequence import Sequence
 #: A stack of about this many complex numbers hides Python's overhead, and still suits the cache.
 STACK_NUMBERS = 2400
 _MOST_BATHS = 32
-_MEASURED_BYTES = 2**19
+_MEASURED_BYTES, _INTERPOLANT_BYTES = 2**19, 200 * 2**20
 # A term of a combination costs as much as this many of a product's terms for each entry.
 _TERMS_PER_COMBINED = 0.5
 
@@ -20,8 +20,12 @@ def baths_together(dimensions: Iterable[int]) -> int:
     return min(max(STACK_NUMBERS // sum(n * n for n in dimensions), 1), _MOST_BATHS)
 
 
+def matrix_bytes(precision: Precision, shape: Shape) -> int:
+    return 16 * precision.limbs * shape.numbers
+
+
 def measured_together(precision: Precision, shape: Shape) -> int:
-    return max(1, _MEASURED_BYTES // (16 * precision.limbs * shape.numbers))
+    return max(1, _MEASURED_BYTES // matrix_bytes(precision, shape))
 
 
 def paying_evaluations(
@@ -31,7 +35,7 @@ def paying_evaluations(
     count = (
         interpolation.evaluations_needed(phase, precision, shape.dimension) if values > 2 else None
     )
-    if count is None:
+    if count is None or 2 * count * matrix_bytes(precision, shape) > _INTERPOLANT_BYTES:
         return None
     direct = len(block.segments) * (2 if block.segments[0].inner else 1) * max(shape.dimension, 16)
     interpolated = _TERMS_PER_COMBINED * (2 * count + 1)

@@ -81,6 +81,12 @@ class Experiment:
         """Measure each target with at least the bits asked for. `stretch` multiplies all times."""
         dimension = max(stack.shape.dimension for stack in self._stacks)
         finest = Precision.of(max(bits for _, bits in requests), dimension)
+        size = max(costs.matrix_bytes(finest, stack.shape) for stack in self._stacks)
+        if self.first.total_dimension > limits.DIMENSION and size > limits.BLOCK_BYTES:
+            raise InputError(
+                f"at log10_Jtau = {log10_jtau:g} the errors need {finest.bits:,} bits, which on so "
+                "many spins would pass 1 GB; raise the smallest τ, or use fewer spins"
+            )
         jobs = [(target, finest.with_bits(bits)) for target, bits in requests]
         ideal: Groups = defaultdict(list)
         real: Groups = defaultdict(list)

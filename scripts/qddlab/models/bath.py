@@ -265,7 +265,12 @@ def _of_spins(drawn: Floats, qubits: int, factors: Floats, scales: Floats) -> Op
 
 
 def check_spins(qubits: int, system_qubits: int, per_pair: bool) -> None:
-    """Couplings that differ from pair to pair leave no blocks."""
+    if qubits >= (most_states := limits.BLOCK_DIMENSION >> system_qubits):
+        raise InputError(
+            f"the bath has {qubits} spins; with {system_qubits} system qubits the limit is "
+            f"{most_states - 1}, so use fewer"
+        )
+    # Couplings that differ from pair to pair leave no blocks.
     most = (limits.DIMENSION >> system_qubits).bit_length() - 1
     if per_pair and qubits > most:
         raise InputError(

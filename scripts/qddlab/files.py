@@ -22,11 +22,7 @@ _MARKS = (
 )
 
 
-def read_text(path: StrPath) -> str:
-    """The text of a user's file, whatever its byte-order mark and line ends.
-
-    Bytes that are not UTF-8 become U+FFFD: harmless in a comment, and refused in a value.
-    """
+def read_bytes(path: StrPath) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(limits.TEXT_BYTES + 1)
@@ -34,6 +30,15 @@ def read_text(path: StrPath) -> str:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if len(data) > limits.TEXT_BYTES:
         raise InputError(f"{path}: larger than the limit of {limits.TEXT_BYTES >> 20} MiB")
+    return data
+
+
+def read_text(path: StrPath) -> str:
+    """The text of a user's file, whatever its byte-order mark and line ends.
+
+    Bytes that are not UTF-8 become U+FFFD: harmless in a comment, and refused in a value.
+    """
+    data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(
             f"{path}: a workbook or archive, not text; save it as CSV, or a table as .xlsx"

@@ -8,8 +8,9 @@ import os
 os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import sys
-import time
+import timeit
 import warnings
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
@@ -97,9 +98,7 @@ def budget():
 
 
 def seconds(function, *arguments):
-    start = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - start
+    return min(timeit.repeat(partial(function, *arguments), number=1, repeat=2))
 
 
 def speed():

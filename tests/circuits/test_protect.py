@@ -50,8 +50,8 @@ def as_qiskit_schedules(circuit, target):
 
 
 @pytest.mark.parametrize("sequence", [None, "xy4", "udd(3)", "kdd"])
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("name", [ECR, CZ])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", [ECR, CZ, "FakeMarrakesh"])
 @pytest.mark.filterwarnings("ignore:.*(too short|Z pulse|off the device)")
 def test_the_operator_and_the_times_are_kept(name, seed, sequence):
     """Some delays are off the clock, and so are the circuit's own gates beside them."""

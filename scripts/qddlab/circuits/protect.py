@@ -75,7 +75,7 @@ def _chosen(schedule: Schedule, phases: Phases, compensate: bool) -> tuple[Addit
     for window in placed_pulses(schedule, phases, compensate):
         own, qubits = additions[window.qubit, window.index], (window.qubit,)
         for start, sense in zip(window.starts.tolist(), window.senses.tolist(), strict=True):
-            end = start + window.length
+            end = start + window.slots.length
             pulse = Timed(start, end, x, qubits)
             turned = [Timed(start, start, there, qubits), pulse, Timed(end, end, back, qubits)]
             own += [pulse] if sense > 0 else turned

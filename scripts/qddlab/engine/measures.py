@@ -95,32 +95,33 @@ def combined(stacks: list[list[BlockMeasures]], bath: Bath, norm: str) -> list[M
 
     Squared Frobenius norms add over the blocks, as trace norms do, and D² is their mean.
     """
-    values, bits, useful_bits = zip(
-        *(map(np.concatenate, zip(*own, strict=True)) for own in stacks), strict=True
-    )
+    joined = [BlockMeasures(*map(np.concatenate, zip(*own, strict=True))) for own in stacks]
+    powers, weights, gains = _sum_rule(bath, norm)
+    logs = np.concatenate([own.values for own in joined], axis=1)
+    # The axes are block, propagator, bath and column.
+    logs = logs.reshape(len(logs), len(bath.blocks), -1, len(powers)).swapaxes(0, 1)
+    tops = logs.max(axis=0)
+    shares = 10 ** (powers * (logs - np.where(np.isfinite(tops), tops, 0)))
+    # One block after another, so that the rounding is the same in any batch.
+    sums = sum(weight * share for weight, share in zip(weights, shares, strict=True))
+    with np.errstate(divide="ignore"):
+        values = tops + np.log10(sums) / powers
+    useful = np.min([own.useful_bits for own in joined], axis=0)
+    bounds = np.log10((weights * gains**powers).sum(axis=0)) / powers - useful[:, None] * _LOG10_2
+    return list(map(Measures, values, bounds, joined[0].bits.tolist(), useful.tolist()))
+
+
+def _sum_rule(bath: Bath, norm: str) -> tuple[np.ndarray, Floats, Floats]:
+    """For each column, the power that adds. And by block and column: the weight in that sum, and
+    the most by which the value can err for each unit of the propagator's error."""
     system = 2**bath.system_qubits
     copies, sizes = np.array([(block.copies, block.size) for block in bath.blocks], float).T
+    errors, dimensions = system**2 - 1, system * sizes
     # A partial trace grows a Frobenius norm by at most √d_S.
-    power, gains = (
-        (2, system**0.5 + 0 * sizes) if norm == "frobenius" else (1, (system * sizes) ** 0.5)
-    )
-    errors = system**2 - 1
-    powers = np.array([power] * errors + [2])
+    power, squares = (2, np.full_like(sizes, system)) if norm == "frobenius" else (1, dimensions)
     weights = np.column_stack([copies] * errors + [copies * sizes / bath.dimension])
-    gains = np.column_stack([gains] * errors + [2 / np.sqrt(system * sizes)])
-
-    logs = np.concatenate(values, axis=1).reshape(len(bits[0]), len(sizes), -1, len(powers))
-    tops = logs.max(axis=1)
-    shares = 10 ** (powers * (logs - np.where(np.isfinite(tops), tops, 0)[:, None]))
-    with np.errstate(divide="ignore"):
-        totals = (
-            tops
-            + np.log10(sum(w * own for w, own in zip(weights, shares.swapaxes(0, 1), strict=True)))
-            / powers
-        )
-    useful = np.min(useful_bits, axis=0)
-    bounds = np.log10((weights * gains**powers).sum(axis=0)) / powers - useful[:, None] * _LOG10_2
-    return list(map(Measures, totals, bounds, bits[0].tolist(), useful.tolist()))
+    gains = np.sqrt(np.column_stack([squares] * errors + [4 / dimensions]))
+    return np.array([power] * errors + [2]), weights, gains
 
 
 def _log10_distance(b: Complexes, exponents: np.ndarray) -> Floats:

@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qddlab import limits
 from qddlab.errors import InputError, import_extra
-from qddlab.files import StrPath, read_text, write_file
+from qddlab.files import StrPath, read_bytes, read_text, write_file
 
 _QPY_MARK = b"QISKIT"
 # OpenQASM has no labels by which compensating gates could be known again.
@@ -17,13 +16,7 @@ _QASM_SUFFIXES = (".qasm", ".qasm3")
 
 def read_circuits(path: StrPath) -> list[Any]:
     """The format is told by the content."""
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(limits.TEXT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    if len(data) > limits.TEXT_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.TEXT_BYTES >> 20} MiB")
+    data = read_bytes(path)
     is_qpy = data.startswith(_QPY_MARK)
     text = "" if is_qpy else read_text(path)
     if not (is_qpy or (version := re.search(r"(?m)^\s*OPENQASM\s+([23])", text))):

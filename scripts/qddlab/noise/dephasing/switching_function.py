@@ -22,8 +22,9 @@ from qddlab.sequences.sequence import Sequence
 BITS = 256
 # The rounding of a phase factor, with room for the few operations around it.
 _ROUNDING = 4 * 2.0**-53
-# The FFT takes over above this ωT of one cycle, if there are this many gaps and frequencies.
-_FAST_ABOVE, _FEWEST_FOR_FFT = 8, 24
+# The FFT takes over above this ωT of one cycle, if there are this many gaps and frequencies. With
+# fewer gaps it needs very many frequencies, and starts past all that the cycle could cancel.
+_FAST_ABOVE, _FEWEST_FOR_FFT, _VERY_MANY = 8, 24, 2000
 _MOST_SERIES_WORK = 10**8
 
 
@@ -86,8 +87,9 @@ class Switching:
         """|F| of one cycle in doubles, and the likely size of its rounding."""
         values, rounding = np.empty((2, len(omega)))
         # The FFT sums y's jumps, which cancel at low frequencies.
-        is_fast = omega > _FAST_ABOVE * self.repeats
-        is_fast &= min(is_fast.sum(), len(self.gaps)) > _FEWEST_FOR_FFT
+        is_long = len(self.gaps) > _FEWEST_FOR_FFT
+        is_fast = omega > _FAST_ABOVE * self.repeats * (1 if is_long else len(self.gaps))
+        is_fast &= is_fast.sum() > (_FEWEST_FOR_FFT if is_long else _VERY_MANY)
         slow, fast = omega[~is_fast], omega[is_fast]
         middles = self._edges[:-1] + self.gaps / 2
         values[~is_fast] = np.abs(transform_of_steps(self.gaps, middles, self.signs, slow))

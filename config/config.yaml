@@ -6,7 +6,7 @@ results: results  # folder for all outputs and the cache
 bath:
   J: 1.0e-4  # ‖H_SB‖, the strength of the coupling; a plain number counts as rad/s, or write 1MHz
   beta: 1.0e-6  # ‖H_B‖, the strength of the bath's own dynamics; 0 is allowed
-  qubits: 4  # spins in the random bath
+  qubits: 4  # spins in the random bath: up to 60, or 8 with per_pair
   seeds: 50  # random baths: a count (seeds 0 … n-1), a list or a range
   weights: {x: 1, y: 1, z: 1}  # of each coupling; {x: 0, y: 0} is pure dephasing
   per_pair: false  # draw couplings for each pair of spins; in the paper all pairs share them

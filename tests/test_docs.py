@@ -65,6 +65,11 @@ def test_the_tutorial_on_measured_curves(tmp_path, monkeypatch):
     assert qddlab.Sequence.load("best.csv").pulse_count >= 16
 
 
+def test_the_page_on_circuits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(ROOT / "docs/circuits.md", tmp_path, tolerance=0.3) == 2
+
+
 def test_the_examples_of_other_packages(tmp_path):
     pytest.importorskip("qctrlopencontrols")
     assert follow(ROOT / "docs/sequences.md", tmp_path) == 2

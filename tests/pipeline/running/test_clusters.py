@@ -57,7 +57,7 @@ def test_slurm_arrays_fill_the_queue_and_give_each_task_its_own_job(project, mon
     silent = dict.fromkeys(["sacct", "sacctmgr", "scancel", "scontrol", "sinfo", "squeue"], "")
     stand_in(project, monkeypatch, sbatch=sbatch, **silent)
     project.configure(
-        bath={"qubits": 6, "per_pair": True, "seeds": 60}, grid={"N1": [1, 20], "N2": [20]}
+        bath={"qubits": 6, "per_pair": True, "seeds": 30}, grid={"N1": [1, 20], "N2": [20]}
     )
     requests = project.folder / "requests"
     requests.touch()

@@ -18,12 +18,13 @@ run: install
 
 install: $(VENV)/.installed
 
+# Two test processes fill two cores, where idle BLAS threads would only spin.
 test: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 test-slurm: $(VENV)/.installed-dev
 	tests/slurm/one-node $(BIN)/pytest --quiet -m slurm tests/pipeline/running/test_clusters.py

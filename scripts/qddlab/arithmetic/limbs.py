@@ -65,6 +65,9 @@ class Precision:
         """The longest inner product whose sums are exact. The 2 allows for large first limbs."""
         return 2 ** (MANTISSA_BITS - 2 * self.width) // (self.limbs + 2)
 
+    def matrix_bytes(self, shape: Shape) -> int:
+        return 16 * self.limbs * shape.numbers
+
     def product_error(self, dimension: int) -> float:
         """Bound, in ulps, on the rounding of one matrix product."""
         # An entry's tail is a floating sum of this many terms, each of size at most 1.

@@ -42,7 +42,7 @@ def _products(
     precision: Precision,
     shape: Shape,
 ) -> Iterator[Matrix]:
-    room = _room(16 * precision.limbs * shape.numbers)
+    room = _room(precision.matrix_bytes(shape))
     for batch, letters in _batches(words, room):
         if len(letters) <= room:
             number = {letter: index for index, letter in enumerate(letters)}

@@ -20,12 +20,8 @@ def baths_together(dimensions: Iterable[int]) -> int:
     return min(max(STACK_NUMBERS // sum(n * n for n in dimensions), 1), _MOST_BATHS)
 
 
-def matrix_bytes(precision: Precision, shape: Shape) -> int:
-    return 16 * precision.limbs * shape.numbers
-
-
 def measured_together(precision: Precision, shape: Shape) -> int:
-    return max(1, _MEASURED_BYTES // matrix_bytes(precision, shape))
+    return max(1, _MEASURED_BYTES // precision.matrix_bytes(shape))
 
 
 def paying_evaluations(
@@ -35,7 +31,7 @@ def paying_evaluations(
     count = (
         interpolation.evaluations_needed(phase, precision, shape.dimension) if values > 2 else None
     )
-    if count is None or 2 * count * matrix_bytes(precision, shape) > _INTERPOLANT_BYTES:
+    if count is None or 2 * count * precision.matrix_bytes(shape) > _INTERPOLANT_BYTES:
         return None
     direct = len(block.segments) * (2 if block.segments[0].inner else 1) * max(shape.dimension, 16)
     interpolated = _TERMS_PER_COMBINED * (2 * count + 1)

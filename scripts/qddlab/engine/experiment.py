@@ -81,7 +81,7 @@ class Experiment:
         """Measure each target with at least the bits asked for. `stretch` multiplies all times."""
         dimension = max(stack.shape.dimension for stack in self._stacks)
         finest = Precision.of(max(bits for _, bits in requests), dimension)
-        size = max(costs.matrix_bytes(finest, stack.shape) for stack in self._stacks)
+        size = max(finest.matrix_bytes(stack.shape) for stack in self._stacks)
         if self.first.total_dimension > limits.DIMENSION and size > limits.BLOCK_BYTES:
             raise InputError(
                 f"at log10_Jtau = {log10_jtau:g} the errors need {finest.bits:,} bits, which on so "

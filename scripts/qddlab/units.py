@@ -12,6 +12,8 @@ _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)"
 TIME_EXPONENTS = {"s": 0, "sec": 0, "ms": -3, "us": -6, "μs": -6, "µs": -6, "ns": -9, "ps": -12}
 # One fixed value of 180/π keeps sums and differences of angles in radians exact.
 DEGREES_PER_RADIAN = Fraction("57.295779513082320876798154814105")
+#: The two-sided density, in rad²/s, of a one-sided 1 Hz²/Hz.
+DENSITY_PER_ONE_SIDED = 2 * math.pi**2
 _PREFIX_EXPONENTS = {"": 0, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "g": 9}
 # Zero needs no unit. But in "0,5ns", what follows the 0 is no unit at all.
 _BARE_ZERO = (0, "")
@@ -144,7 +146,7 @@ def rate_text(omega: float) -> str:
 
 
 def density_text(level: float) -> str:
-    return f"{level:.4g} rad²/s two-sided ({level / (2 * math.pi**2):.4g} Hz²/Hz one-sided)"
+    return f"{level:.4g} rad²/s two-sided ({level / DENSITY_PER_ONE_SIDED:.4g} Hz²/Hz one-sided)"
 
 
 def time_text(time: float) -> str:

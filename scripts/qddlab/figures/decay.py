@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qddlab import units
 from qddlab.arithmetic.limbs import Floats
 from qddlab.errors import InputError
 from qddlab.figures.style import (
@@ -70,7 +71,7 @@ def draw_filter(
     for axis, (density, passed) in axes.items():
         color = AXIS_STYLES["D" if axis == "z" else axis]["color"]
         if density.any():
-            psd = np.where(density > 0, density / (2 * math.pi**2), np.nan)
+            psd = np.where(density > 0, density / units.DENSITY_PER_ONE_SIDED, np.nan)
             top.loglog(hertz, psd, color=color, lw=1.8, alpha=0.5)
         right.loglog(hertz, passed, color=color, lw=0.7)
         # The infidelity is ¼ ∫ S |F|² dω / π over ω > 0.

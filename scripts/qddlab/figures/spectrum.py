@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qddlab import units
 from qddlab.figures.style import AXIS_STYLES, PAGE_WIDTH, legend_beside, plain, series_styles
 
 # The spectrum's axis reaches this far under its lowest seen value, within this many decades.
@@ -41,7 +42,7 @@ def _draw_curves(ax: Axes, points: pd.DataFrame, fitted: pd.DataFrame) -> None:
 
 def _draw_spectrum(ax: Axes, spectrum: pd.DataFrame, stretches: list[tuple[float, float]]) -> None:
     hertz, color = spectrum["omega"] / math.tau, AXIS_STYLES["D"]["color"]
-    psd = spectrum[["density", "low", "high"]] / (2 * math.pi**2)
+    psd = spectrum[["density", "low", "high"]] / units.DENSITY_PER_ONE_SIDED
     for place, (low, high) in enumerate(stretches):
         label = "" if place else "seen by the curves"
         ax.axvspan(low / math.tau, high / math.tau, color="0.92", label=label)

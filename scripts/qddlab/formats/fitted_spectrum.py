@@ -10,7 +10,6 @@ from qddlab.arithmetic.limbs import Floats
 from qddlab.formats.spectrum_columns import HEADER
 
 _NUMBER = r"(\d[\d.]*(?:e[-+]?\d+)?)"
-_PER_ONE_SIDED = 2 * math.pi**2
 _FITTED, _RAMSEY = "Fitted to decay curves that see", "A Ramsey curve gave the static noise"
 _DOUBT = "The fit left doubts"
 
@@ -36,10 +35,10 @@ def csv_text(omega: Floats, density: Floats, origin: Origin) -> str:
     comments = [f"{_FITTED} {stretches_text(origin.stretches)}"]
     comments += [_RAMSEY] if origin.has_ramsey else []
     comments += [f"T1 = {origin.T1:.10g} s was taken out of them"] if origin.T1 else []
-    floor = origin.floor / _PER_ONE_SIDED
+    floor = origin.floor / units.DENSITY_PER_ONE_SIDED
     comments += [f"The rows include a white floor of {floor:.15e} Hz^2/Hz"] if floor else []
     comments += [_DOUBT] if origin.is_doubtful else []
-    points = zip(omega / math.tau, density / _PER_ONE_SIDED, strict=True)
+    points = zip(omega / math.tau, density / units.DENSITY_PER_ONE_SIDED, strict=True)
     rows = [f"{hertz:.12e},{psd:.15e}" for hertz, psd in points]
     return "\n".join([*(f"# {line}" for line in comments), HEADER, *rows, ""])
 
@@ -54,6 +53,8 @@ def origin_in(remarks: Iterable[str]) -> Origin | None:
         ranges = re.findall(r"(\d\S* [kMG]?Hz) to (\d\S* [kMG]?Hz)", text)
         seen = tuple((units.radians_per_second(a), units.radians_per_second(b)) for a, b in ranges)
         T1, level = (float(found[1]) if found else 0.0 for found in (relaxation, floor))
-        return Origin(seen, _RAMSEY in text, T1 or None, _DOUBT in text, level * _PER_ONE_SIDED)
+        return Origin(
+            seen, _RAMSEY in text, T1 or None, _DOUBT in text, level * units.DENSITY_PER_ONE_SIDED
+        )
     except ValueError:
         return None

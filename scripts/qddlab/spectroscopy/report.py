@@ -65,8 +65,9 @@ def _quantity_text(name: str, value: float, error: float) -> str:
     'frequency 431.52 ± 0.13 kHz'
     """
     if name == "level":
-        power = 3 * math.floor(math.log10(value / (2 * math.pi**2)) / 3)
-        size, unit = 2 * math.pi**2 * 10.0**power, f"× 1e{power} " * bool(power) + "Hz²/Hz"
+        power = 3 * math.floor(math.log10(value / units.DENSITY_PER_ONE_SIDED) / 3)
+        size = units.DENSITY_PER_ONE_SIDED * 10.0**power
+        unit = f"× 1e{power} " * bool(power) + "Hz²/Hz"
     elif name == "exponent":
         size, unit = 1, ""
     elif name == "correlation_time":

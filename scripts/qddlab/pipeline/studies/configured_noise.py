@@ -1,7 +1,7 @@
 """The noise of the config's section `noise`, whichever study asks: as given, or fitted to data."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +24,12 @@ class CachedFit:
     measurement: Measurement
     results: Path
 
-    @property
+    @cached_property
     def job(self) -> Computation:
         description = self.measurement.description() | {"fit": FIT_VERSION}
         return Computation(partial(_state_of_fit, self.measurement), description, memory_mb=3000)
 
-    @property
+    @cached_property
     def path(self) -> Path:
         return computed_folder(self.results) / FIT_STUDY / f"{self.job.key}.parquet"
 

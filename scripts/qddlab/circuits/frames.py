@@ -18,15 +18,15 @@ from qddlab.errors import note
 #: Of an rz that undoes a known phase, and so is no part of the ideal circuit.
 COMPENSATION = "zz_compensation"
 NO_PARTNER = -1
-_KEEP_Z = frozenset(
-    {"barrier", "id", "cz", "rzz", "cp", "crz", "z", "s", "sdg", "t", "tdg", "p", "u1"}
-)
+_KEEP_Z = frozenset({"rz", "cz", "rzz", "cp", "crz", "z", "s", "sdg", "t", "tdg", "p", "u1"})
 # The axis of each π pulse, as an angle from x.
 _FLIPS = {"x": 0.0, "y": math.pi / 2}
 _ONE_QUBIT_TURNS = frozenset({"sx", "sxdg", "h", "rx", "ry", "r", "u", "u2", "u3"})
+# sin(x)/x at x = π/16: the mean over a quarter, relative to the value at its middle.
+_MEAN_PER_MIDDLE = 0.9936
 # The means of cos θ and sin θ over each quarter of a turn by π/2.
 _QUARTERS = [
-    (math.cos(angle) * 0.9936, math.sin(angle) * 0.9936)
+    (math.cos(angle) * _MEAN_PER_MIDDLE, math.sin(angle) * _MEAN_PER_MIDDLE)
     for angle in np.arange(1, 8, 2) * math.pi / 16
 ]
 
@@ -106,7 +106,7 @@ class Frames:
     def _follow_other(self, index: int, own: Timed, name: str) -> None:
         partner = sum(own.qubits) - self._qubit if len(own.qubits) == 2 else NO_PARTNER
         middle = (own.start + own.end) / 2
-        if name in _KEEP_Z or name == "rz":
+        if name in _KEEP_Z:
             self._piece(own.end, self._sign, partner=partner)
         elif name in ("ecr", "cx") and own.qubits[0] == self._qubit:
             # Both are echoed. A cx starts with one more flip, so that it has none in all.
